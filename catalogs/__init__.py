@@ -1,0 +1,1 @@
+"""The study protocols that ship with cohortpa, one TOML file each."""

@@ -1,0 +1,46 @@
+"""From a cohort's accelerometer recordings to ActiLife's counts and steps, and population tables."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cohortpa.errors import CatalogError, CohortpaError, InputError, LakeError
+
+if TYPE_CHECKING:
+    from cohortpa.lake.view import Lake, open_lake
+    from cohortpa.measures.epochs import counts, steps
+    from cohortpa.pipeline.run import run
+    from cohortpa.readers.dataset import read
+
+__version__ = "0.1.0"
+__all__ = [
+    "CatalogError",
+    "CohortpaError",
+    "InputError",
+    "Lake",
+    "LakeError",
+    "counts",
+    "open_lake",
+    "read",
+    "run",
+    "steps",
+]
+
+# Imported on first use, so that `cohortpa --help` does not wait for the scientific stack.
+_MODULE_OF = {
+    "Lake": "lake.view",
+    "counts": "measures.epochs",
+    "open_lake": "lake.view",
+    "read": "readers.dataset",
+    "run": "pipeline.run",
+    "steps": "measures.epochs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'cohortpa' has no attribute {name!r}")
+    return getattr(import_module(f"cohortpa.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

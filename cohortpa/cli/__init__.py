@@ -1,0 +1,15 @@
+"""The command line. It parses and prints; the scientific stack loads only once a command needs it."""
+
+import sys
+
+from cohortpa.cli.commands import app
+from cohortpa.cli.console import EXIT_WRONG_CALL, say
+from cohortpa.errors import CohortpaError
+
+
+def main() -> None:
+    try:
+        app(prog_name="cohortpa")
+    except CohortpaError as error:
+        say(f"Error: {error}", style="red")
+        sys.exit(EXIT_WRONG_CALL)

@@ -1,0 +1,51 @@
+"""Messages and progress bars. Both go to standard error, which leaves standard output to tables."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+EXIT_REFUSED = 1
+EXIT_WRONG_CALL = 2
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def printable(line: str) -> str:
+    r"""A file's name must not steer the terminal.
+
+    >>> print(printable("a\x1b[2Jb"))
+    a\x1b[2Jb
+    """
+    return _CONTROL_CHARACTERS.sub(lambda found: ascii(found[0])[1:-1], line)
+
+
+def say(line: str = "", *, style: str | None = None) -> None:
+    _console.print(printable(line), style=style)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """Bars on a terminal. In a log, a line for each tenth of a long stage and for the end of any."""
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    bars = Progress(*columns, console=_console, redirect_stdout=False)
+    bar_of: dict[str, TaskID] = {}
+
+    def draw(label: str, n_done: int, n_tasks: int) -> None:
+        if label not in bar_of:
+            bars.start()
+            bar_of[label] = bars.add_task(label, total=n_tasks)
+        bars.update(bar_of[label], completed=n_done)
+
+    def log(label: str, n_done: int, n_tasks: int) -> None:
+        if n_done == n_tasks or (n_done and n_tasks >= 50 and n_done % (n_tasks // 10) == 0):
+            say(f"{label}: {n_done:,}/{n_tasks:,}")
+
+    try:
+        yield draw if _console.is_terminal else log
+    finally:
+        if bar_of:
+            bars.stop()

@@ -1,0 +1,65 @@
+"""What `run` and `demo` share: an update with progress bars, a closing summary and an exit code."""
+
+import shlex
+import time
+from pathlib import Path
+
+import typer
+
+from cohortpa.cli.console import EXIT_REFUSED, progress_bars, say
+from cohortpa.cli.summary import population_lines, result_lines
+from cohortpa.errors import CohortpaError
+from cohortpa.lake.manifest import MANIFEST
+from cohortpa.lake.status import lake_status
+from cohortpa.lake.view import open_lake
+from cohortpa.pipeline.update import Request, update_lake
+from cohortpa.synthetic.cohort import PEOPLE, write_cohort
+from cohortpa.wording import count_of
+
+
+def run_and_report(request: Request, *, with_prefect: bool = False) -> None:
+    started_s = time.monotonic()
+    with progress_bars() as progress:
+        if with_prefect:
+            from cohortpa.flows.launch import run_as_flow
+
+            outcome = run_as_flow(request, progress, say)
+        else:
+            outcome = update_lake(request, progress)
+    elapsed_s = time.monotonic() - started_s
+    say(f"Read {count_of(outcome.n_read, 'file')} ({outcome.n_unchanged:,} unchanged) in {elapsed_s:.1f} s.")
+    say()
+    result = lake_status(request.lake)["catalogs"][outcome.catalog]
+    for line in result_lines(outcome.catalog, result, outcome.refused):
+        say(line)
+    population = open_lake(request.lake, catalog=outcome.catalog).population
+    for line in population_lines(population, **result["catalog"]["population"]):
+        say(line)
+    say()
+    say(f"Tables: cohortpa export {shlex.quote(request.lake)} population  (participants, days, minutes, qc)")
+    if outcome.refused:
+        raise typer.Exit(EXIT_REFUSED)
+
+
+def run_demo(folder: Path) -> None:
+    lake = folder / "lake"
+    if (lake / MANIFEST).exists() and lake_status(lake)["last_catalog"] is not None:
+        held = set(open_lake(lake).participants["participant"])
+        if held - {person.participant for person in PEOPLE}:
+            raise CohortpaError(
+                f"{lake} holds other recordings than the demo's synthetic ones. Give another folder."
+            )
+    say(f"A synthetic cohort of {len(PEOPLE)} people, a week each, goes into {folder}.")
+    with progress_bars() as progress:
+        try:
+            recordings, participants = write_cohort(
+                folder, lambda n_done: progress("Writing synthetic .gt3x files", n_done, len(PEOPLE))
+            )
+        except OSError as error:
+            raise CohortpaError(
+                f"{folder} cannot be written ({error.strerror}). Give another folder."
+            ) from None
+    sources = [str(recording) for recording in recordings]
+    run_and_report(
+        Request(str(lake), sources, participants=str(participants), settings={"population.by": ["sex"]})
+    )

@@ -1,0 +1,74 @@
+"""Wear time from an unbroken stretch of counts per minute, as ActiLife scores it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cohortpa.kernels.jit import compiled
+
+
+@compiled
+def troiano_wear(
+    counts: NDArray[np.float64], window_min: int, tolerance_min: int, spike_max_counts: float
+) -> NDArray[np.bool_]:
+    """Troiano et al. 2008 (Med Sci Sports Exerc 40:181).
+
+    A quiet run survives any number of interruptions, each short and low. From its first zero to
+    its last it is non-wear, if that fills the window.
+    """
+    wear = np.ones(len(counts), np.bool_)
+    first_zero = last_zero = -1
+    for minute in range(len(counts) + 1):
+        at_end = minute == len(counts)
+        if not at_end and counts[minute] == 0:
+            if first_zero < 0:
+                first_zero = minute
+            last_zero = minute
+        elif first_zero >= 0 and (
+            at_end or counts[minute] > spike_max_counts or minute - last_zero > tolerance_min
+        ):
+            if last_zero + 1 - first_zero >= window_min:
+                wear[first_zero : last_zero + 1] = False
+            first_zero = -1
+    return wear
+
+
+@compiled
+def choi_wear(
+    counts: NDArray[np.float64], window_min: int, tolerance_min: int, flank_min: int
+) -> NDArray[np.bool_]:
+    """Choi et al. 2011 (Med Sci Sports Exerc 43:357).
+
+    A short spike of any height between two long flanks of zeros is erased; zeros that then fill
+    the window are non-wear. ActiLife departs from the paper by first joining spikes that are close.
+    """
+    active = counts > 0
+    edges = _run_edges(active)
+    for run in range(1, len(edges) - 2):
+        if not active[edges[run]] and edges[run + 1] - edges[run] < tolerance_min:
+            active[edges[run] : edges[run + 1]] = True
+
+    edges = _run_edges(active)
+    for run in range(1, len(edges) - 2):
+        shorter_flank = min(edges[run] - edges[run - 1], edges[run + 2] - edges[run + 1])
+        if edges[run + 1] - edges[run] <= tolerance_min and shorter_flank >= flank_min:
+            active[edges[run] : edges[run + 1]] = False
+
+    wear = np.ones(len(counts), np.bool_)
+    edges = _run_edges(active)
+    for run in range(len(edges) - 1):
+        if not active[edges[run]] and edges[run + 1] - edges[run] >= window_min:
+            wear[edges[run] : edges[run + 1]] = False
+    return wear
+
+
+@compiled
+def _run_edges(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Where each run of equal flags starts, and then where the last one stops."""
+    edges = np.empty(len(flags) + 1, np.int64)
+    n_runs = 0
+    for i in range(len(flags)):
+        if i == 0 or flags[i] != flags[i - 1]:
+            edges[n_runs] = i
+            n_runs += 1
+    edges[n_runs] = len(flags)
+    return edges[: n_runs + 1]

@@ -1,0 +1,135 @@
+"""`Xyz`: the three axes in one vector register, for use inside compiled kernels.
+
+A recursive filter cannot be vectorised along time, and numba does not vectorise across three
+scalars. Each operation here is the plain IEEE one applied to every axis, so results equal scalar
+code bit for bit. numba's cache does not watch this file: after an edit, touch the kernels that use it.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import models, overload, register_model
+
+# Callers do not pass the first parameter, which a type checker cannot know.
+intrinsic: Any = extending.intrinsic
+
+_WIDTH = 4  # the fourth lane is padding
+_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
+
+
+class XyzType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Xyz")
+
+
+_XYZ = XyzType()
+
+
+@register_model(XyzType)
+class _XyzModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: XyzType) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _lane(index: int) -> ir.Constant:
+    return ir.IntType(32)(index)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _XYZ:
+        return value
+    number = context.cast(builder, value, numba_type, types.float64)
+    vector = _VECTOR(None)
+    for index in range(_WIDTH):
+        vector = builder.insert_element(vector, number, _lane(index))
+    return vector
+
+
+def _per_axis(emit: Any, *argument_types: Any) -> Any:
+    """Signature and code of an operation whose arguments are `Xyz`, or numbers meant for all axes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        typed = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair) for pair in typed))
+
+    return _XYZ(*argument_types), generate
+
+
+def _llvm(name: str) -> Any:
+    def emit(builder: Any, *vectors: Any) -> Any:
+        function_type = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{_WIDTH}f64")
+        return builder.call(function, vectors)
+
+    return emit
+
+
+def _define_operator(python_operator: Any, emit: Any) -> None:
+    apply = intrinsic(lambda _, left, right: _per_axis(emit, left, right))
+
+    @overload(python_operator)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # numba wants this signature to match the lambda's, annotations included.
+        return (lambda left, right: apply(left, right)) if _XYZ in (left, right) else None
+
+
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + 3]` of a flat contiguous array, without a bounds check."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        triple = ir.VectorType(context.get_data_type(array.dtype), 3)
+        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), triple.as_pointer())
+        lanes = ir.VectorType(ir.IntType(32), _WIDTH)(list(range(_WIDTH)))
+        padded = builder.shuffle_vector(builder.load(pointer, align=1), triple(None), lanes)
+        return padded if array.dtype == types.float64 else builder.sitofp(padded, _VECTOR)
+
+    if array.ndim == 1 and array.layout == "C" and array.dtype in (types.int16, types.float64):
+        return _XYZ(array, types.intp), generate
+    return None
+
+
+@intrinsic
+def component(_: Any, vector: Any, axis: Any) -> Any:
+    """The value of one axis: 0 is X."""
+    return types.float64(vector, types.intp), lambda _, builder, __, args: builder.extract_element(*args)
+
+
+@intrinsic
+def on_all_axes(_: Any, number: Any) -> Any:
+    return _per_axis(lambda _, vector: vector, number)
+
+
+@intrinsic
+def absolute(_: Any, vector: Any) -> Any:
+    return _per_axis(_llvm("fabs"), vector)
+
+
+@intrinsic
+def truncate(_: Any, vector: Any) -> Any:
+    return _per_axis(_llvm("trunc"), vector)
+
+
+@intrinsic
+def copy_sign(_: Any, magnitude: Any, sign: Any) -> Any:
+    return _per_axis(_llvm("copysign"), magnitude, sign)
+
+
+@intrinsic
+def if_below(_: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """`then if value < limit else otherwise`, axis by axis."""
+
+    def emit(builder: Any, left: Any, right: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", left, right), *choices)
+
+    return _per_axis(emit, value, limit, then, otherwise)

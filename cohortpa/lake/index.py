@@ -1,0 +1,113 @@
+"""The index: for each stage, which work is done and which piece holds it.
+
+A key is a digest of a result's input, its catalog section and its method's version. Work whose key
+is listed is never done again.
+"""
+
+import hashlib
+import json
+from dataclasses import dataclass, field, fields
+from typing import Any, get_args, get_type_hints
+
+import pyarrow as pa
+
+from cohortpa.lake.storage import Storage
+from cohortpa.units import NS_PER_S
+
+
+def key_of(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that was offered to the lake. Its key is its location."""
+
+    key: str
+    size_bytes: int | None = None
+    modified: str | None = None
+    sha256: str | None = None
+    recording: str | None = None
+    problem: str | None = None
+    is_clutter: bool = False
+
+
+@dataclass(frozen=True)
+class Recording:
+    key: str
+    store: str
+    file_format: str
+    serial: str
+    start_ns: int
+    rate_hz: int
+    n_samples: int
+    clock_to_local_s: int
+    idle_sleep_s: int | None
+    usb_s: int | None
+    missing_s: int | None
+    damaged_records: int | None
+    repeated_records: int | None
+    stray_records: int | None
+    remarks: str
+
+    @property
+    def local_start_s(self) -> float:
+        return self.start_ns / NS_PER_S + self.clock_to_local_s
+
+    @property
+    def local_stop_s(self) -> float:
+        return self.local_start_s + self.n_samples / self.rate_hz
+
+
+@dataclass(frozen=True)
+class Seconds:
+    key: str
+    store: str
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One participant's visit: consecutive days of a batch's store, and of its table of day totals."""
+
+    key: str
+    store: str
+    first_row: int
+    n_days: int
+    first_day: int  # since 1970
+    totals: str | None = None
+
+
+@dataclass
+class Index:
+    sources: dict[str, Source] = field(default_factory=dict)
+    recordings: dict[str, Recording] = field(default_factory=dict)
+    seconds: dict[str, Seconds] = field(default_factory=dict)
+    minutes: dict[str, Rows] = field(default_factory=dict)
+    scores: dict[str, Rows] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, storage: Storage, pieces: dict[str, str]) -> "Index":
+        index = cls()
+        for stage, piece in pieces.items():
+            rows = storage.read_table(piece).to_pylist()
+            entry_type = _entry_type(stage)
+            getattr(index, stage).update({row["key"]: entry_type(**row) for row in rows})
+        return index
+
+    def save(self, storage: Storage) -> dict[str, str]:
+        pieces = {}
+        for stage in (stage.name for stage in fields(self)):
+            rows = [vars(entry) for _, entry in sorted(getattr(self, stage).items())]
+            table = pa.Table.from_pylist(rows, _schema(_entry_type(stage)))
+            pieces[stage] = storage.write_table(f"index/{stage}", table)
+        return pieces
+
+
+def _entry_type(stage: str) -> Any:
+    return get_args(get_type_hints(Index)[stage])[1]
+
+
+def _schema(entry_type: type) -> pa.Schema:
+    arrow_types = {str: pa.string(), int: pa.int64(), bool: pa.bool_()}
+    hints = get_type_hints(entry_type).items()
+    return pa.schema({name: arrow_types[(get_args(hint) or [hint])[0]] for name, hint in hints})

@@ -1,0 +1,92 @@
+"""The manifest: the one file of a lake that changes, and the only record of what the lake holds."""
+
+import json
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic import BaseModel
+
+import cohortpa
+from cohortpa.errors import LakeError
+from cohortpa.lake.storage import Storage
+
+MANIFEST = "manifest.json"
+FORMAT = "cohortpa-lake"
+FORMAT_VERSION = 1
+
+
+class Result(BaseModel):
+    """What one catalog made of the lake."""
+
+    catalog: dict[str, Any]
+    settings: dict[str, Any]  # what was laid over the named catalog
+    bands: list[str]
+    covariates: list[str]
+    notices: list[str]
+    tables: dict[str, str]
+
+
+class ParticipantsFile(BaseModel):
+    source: str
+    table: str
+
+
+class Manifest(BaseModel):
+    format: str = FORMAT
+    format_version: int = FORMAT_VERSION
+    revision: int = 0
+    written_at: str = ""
+    written_by: str = ""
+    index: dict[str, str] = {}
+    participants_file: ParticipantsFile | None = None
+    last_catalog: str | None = None
+    results: dict[str, Result] = {}
+
+
+def read_manifest(storage: Storage) -> Manifest:
+    if not storage.exists(MANIFEST):
+        raise LakeError(
+            f"there is no lake at {storage.root}: it has no {MANIFEST}. "
+            "Check the path, or make one with `cohortpa run SOURCE... --lake LAKE`."
+        )
+    try:
+        fields = json.loads(storage.read_bytes(MANIFEST))
+        if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+            raise LakeError(f"{storage.location(MANIFEST)} is not a cohortpa lake's. Check the path.")
+        if fields["format_version"] > FORMAT_VERSION:
+            raise LakeError(
+                f"the lake at {storage.root} has format version {fields['format_version']}, newer than the "
+                f"version {FORMAT_VERSION} that cohortpa {cohortpa.__version__} reads. Upgrade cohortpa."
+            )
+        return Manifest.model_validate(fields)
+    except (ValueError, KeyError, TypeError) as error:
+        raise storage.damaged(MANIFEST, error) from error
+
+
+def read_or_create_manifest(storage: Storage) -> Manifest:
+    if not storage.exists(MANIFEST):
+        if not storage.is_vacant():
+            raise LakeError(
+                f"{storage.root} holds other files and is not a lake. Give a new or empty folder."
+            )
+        _write(storage, Manifest())
+    return read_manifest(storage)
+
+
+def commit(storage: Storage, before: Manifest, after: Manifest) -> None:
+    """Publish `after` in one atomic write, unless it says nothing new."""
+    if after == before:
+        return
+    if read_manifest(storage) != before:
+        raise LakeError(
+            f"another run updated {storage.root} meanwhile, so this one published nothing. Run again."
+        )
+    _write(storage, after.model_copy(update={"revision": before.revision + 1}))
+
+
+def _write(storage: Storage, manifest: Manifest) -> None:
+    stamp = {
+        "written_at": datetime.now(UTC).isoformat(timespec="seconds"),
+        "written_by": f"cohortpa {cohortpa.__version__}",
+    }
+    storage.write_atomically(MANIFEST, manifest.model_copy(update=stamp).model_dump_json(indent=1).encode())

@@ -1,0 +1,116 @@
+"""All of a result's minutes, gathered from the batches' stores: as one lazy Dataset, or as long tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from cohortpa.lake.batches import EPOCH_VARIABLES, SCORE_VARIABLES, read_days
+from cohortpa.lake.index import key_of
+from cohortpa.lake.storage import Storage
+from cohortpa.measures.seconds import vector_magnitude
+from cohortpa.units import MINUTES_PER_DAY
+from cohortpa.variables import AXIS_COUNTS, PERSON_KEY, attrs_of
+
+DIMS = ("recording", "day", "minute")
+COLUMNS = [*AXIS_COUNTS, "counts_vm", "steps", *SCORE_VARIABLES]
+# Days are chunked too, so that one long recording does not swell everyone's chunks.
+_CHUNKS = (64, 16, MINUTES_PER_DAY)
+_PEOPLE_PER_TABLE = 32
+
+
+class _PaddedDays:
+    """One variable as an array (recording, day, minute) that opens a store only when it is sliced."""
+
+    ndim = 3
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, storage: Storage, spans: pd.DataFrame, name: str) -> None:
+        stage = "scores" if name in SCORE_VARIABLES else "minutes"
+        self._storage, self._name = storage, name
+        self._store_number, stores = pd.factorize(spans[f"{stage}_store"])
+        self._stores = list(stores)
+        self._first_row, self._n_days = spans[f"{stage}_row"].to_numpy(), spans["n_days"].to_numpy()
+        self.shape = (len(spans), int(self._n_days.max(initial=0)), MINUTES_PER_DAY)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[np.float64]:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        people, days = (
+            np.atleast_1d(np.arange(size)[part]) for size, part in zip(self.shape, key[:2], strict=False)
+        )
+        padded = np.full((len(people), len(days), MINUTES_PER_DAY), np.nan)
+        person, day = np.nonzero(days < self._n_days[people, None])
+        if len(person):
+            stores = [self._stores[number] for number in self._store_number[people[person]]]
+            rows = self._first_row[people[person]] + days[day]
+            padded[person, day] = read_days(
+                self._storage, self._name, zip(stores, rows, rows + 1, strict=True)
+            )
+        kept = (slice(None) if isinstance(part, slice) else 0 for part in key[:2])
+        return padded[(*kept, key[2])]
+
+
+def open_minutes(
+    storage: Storage, spans_piece: str, spans: pd.DataFrame, labels: pd.DataFrame, bands: list[str]
+) -> xr.Dataset:
+    """`labels` has a row for each row of `spans`; its columns become coordinates."""
+    variables = {}
+    for name in (*EPOCH_VARIABLES, *SCORE_VARIABLES):
+        days = _PaddedDays(storage, spans, name)
+        graph_name = f"{name}-{key_of(storage.root, spans_piece)}"
+        meta = np.empty((0, 0, 0))
+        variables[name] = da.from_array(days, chunks=_CHUNKS, name=graph_name, fancy=False, meta=meta)
+    variables["counts_vm"] = da.map_blocks(
+        vector_magnitude, *(variables[name] for name in AXIS_COUNTS), meta=meta
+    )
+
+    day = np.arange(1, days.shape[1] + 1)
+    date = spans["first_date"].to_numpy("M8[ns]")[:, None] + (day - 1).astype("m8[D]")
+    date[day > spans["n_days"].to_numpy()[:, None]] = np.datetime64("NaT", "ns")
+    minutes = xr.Dataset(
+        {name: (DIMS, variables[name], attrs_of(name)) for name in COLUMNS},
+        coords={
+            "day": ("day", day, attrs_of("day")),
+            "minute": ("minute", np.arange(MINUTES_PER_DAY), attrs_of("minute")),
+            "date": (DIMS[:2], date, attrs_of("date")),
+            **{name: ("recording", labels[name].to_numpy()) for name in labels},
+        },
+    )
+    for name in (*PERSON_KEY, "included"):
+        minutes[name].attrs = attrs_of(name)
+    minutes["intensity"].attrs |= band_flags(bands)
+    return minutes.set_xindex("participant")
+
+
+def band_flags(bands: list[str]) -> dict[str, Any]:
+    return {"flag_values": list(range(len(bands))), "flag_meanings": " ".join(bands)}
+
+
+def minute_tables(storage: Storage, spans: pd.DataFrame, bands: list[str]) -> Iterator[pd.DataFrame]:
+    """The `minutes` table in parts, at least one, with a row for each recorded minute."""
+    for first in range(0, max(len(spans), 1), _PEOPLE_PER_TABLE):
+        part = spans.iloc[first : first + _PEOPLE_PER_TABLE]
+        values = {
+            name: _PaddedDays(storage, part, name)[:, :, :] for name in (*EPOCH_VARIABLES, *SCORE_VARIABLES)
+        }
+        person, day, minute = recorded = np.nonzero(~np.isnan(values["wear"]))
+        columns = {name: padded[recorded] for name, padded in values.items()}
+        yield pd.DataFrame(
+            {
+                **{name: part[name].array.take(person) for name in PERSON_KEY},
+                "day": day + 1,
+                "date": part["first_date"].to_numpy()[person] + day.astype("m8[D]"),
+                "minute": minute,
+                **{name: pd.array(columns[name], "Int64") for name in AXIS_COUNTS},
+                "counts_vm": vector_magnitude(*(columns[name] for name in AXIS_COUNTS)),
+                "steps": pd.array(columns["steps"], "Int64"),
+                "wear": columns["wear"] == 1,
+                "intensity": pd.Categorical.from_codes(
+                    np.nan_to_num(columns["intensity"], nan=-1).astype(int), bands
+                ),
+            }
+        )

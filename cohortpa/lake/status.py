@@ -1,0 +1,40 @@
+"""What a lake holds, as plain data for `cohortpa status` and a run's closing summary."""
+
+from typing import Any
+
+from cohortpa import locations
+from cohortpa.lake.manifest import Result, read_manifest
+from cohortpa.lake.storage import Storage
+from cohortpa.variables import PERSON_KEY
+
+
+def lake_status(lake: locations.Location) -> dict[str, Any]:
+    storage = Storage.at(lake)
+    manifest = read_manifest(storage)
+    return {
+        "lake": storage.root,
+        **manifest.model_dump(
+            include={"format_version", "revision", "written_at", "written_by", "last_catalog"}
+        ),
+        "catalogs": {name: _result_status(storage, result) for name, result in manifest.results.items()},
+    }
+
+
+def _result_status(storage: Storage, result: Result) -> dict[str, Any]:
+    qc, people = (storage.read_table(result.tables[name]).to_pandas() for name in ("qc", "participants"))
+    used = qc[qc["status"] == "ok"]
+    return {
+        "catalog": result.catalog,
+        "settings": result.settings,
+        "files_used": len(used),
+        "participants": people["participant"].nunique(),
+        "visits": len(people),
+        "included": int(people["included"].sum()),
+        "days": int(people["recorded_days"].sum()),
+        "valid_days": int(people["valid_days"].sum()),
+        "refused": qc.loc[qc["status"] == "refused", ["source", "reason"]].to_dict("records"),
+        "skipped": qc.loc[qc["status"] == "skipped", "source"].tolist(),
+        "warnings": used[["source", "warnings"]].dropna().to_dict("records"),
+        "excluded": people.loc[~people["included"], [*PERSON_KEY, "exclusion_reason"]].to_dict("records"),
+        "notices": result.notices,
+    }

@@ -1,0 +1,155 @@
+"""Writing and opening the lake's Zarr stores, in the form that plain xarray understands."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from cohortpa.errors import CohortpaError
+from cohortpa.lake.storage import Storage
+
+# Without consolidated metadata xarray warns at every open; with it, zarr warns at every write.
+warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+
+
+def absent_value(dtype: Any) -> Any:
+    """What a chunk that was never written reads as. Never zero, which would pass for non-wear."""
+    return np.iinfo(dtype).min if np.dtype(dtype).kind == "i" else np.nan
+
+
+class Appender:
+    """Grows an array along its first dimension. Each shard is written once, whole."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self._shard = np.empty(array.shards, array.dtype)
+        self._n_filled = 0
+        self.length = 0
+
+    def append(self, block: NDArray[Any]) -> None:
+        self.length += len(block)
+        while len(block):
+            n_taken = min(len(self._shard) - self._n_filled, len(block))
+            self._shard[self._n_filled : self._n_filled + n_taken] = block[:n_taken]
+            block, self._n_filled = block[n_taken:], self._n_filled + n_taken
+            if self._n_filled == len(self._shard):
+                self.flush()
+
+    def flush(self) -> None:
+        if self._n_filled:
+            self._array.append(self._shard[: self._n_filled])
+            self._n_filled = 0
+
+
+class StoreWriter:
+    """The one writer of a new store."""
+
+    def __init__(self, storage: Storage, piece: str) -> None:
+        self._group = zarr.create_group(storage.zarr_store(piece, read_only=False), zarr_format=3)
+        self._appenders: list[Appender] = []
+
+    def add_measure(
+        self,
+        name: str,
+        *,
+        dims: tuple[str, ...],
+        dtype: Any,
+        attrs: dict[str, Any],
+        chunk: tuple[int, ...],
+        chunks_per_shard: int,
+    ) -> Appender:
+        """Start a measured variable. A chunk spans all dimensions but the first."""
+        shard = (chunk[0] * chunks_per_shard, *chunk[1:])
+        absent = absent_value(dtype)
+        # Shuffling the bits of whole (x, y, z) rows keeps like with like.
+        typesize = np.dtype(dtype).itemsize * (3 if dims[-1] == "axis" else 1)
+        array = self._group.create_array(
+            name,
+            shape=(0, *chunk[1:]),
+            dtype=dtype,
+            chunks=chunk,
+            shards=shard,
+            compressors=[
+                BloscCodec(typesize=typesize, cname="lz4", clevel=5, shuffle="bitshuffle"),
+                Crc32cCodec(),
+            ],
+            fill_value=absent,
+            dimension_names=dims,
+            attributes=attrs if np.isnan(absent) else {**attrs, "_FillValue": absent},
+            config={"write_empty_chunks": True},
+        )
+        self._appenders.append(Appender(array))
+        return self._appenders[-1]
+
+    def add_labels(self, labels: xr.Dataset) -> None:
+        """Write small variables, already encoded, and the store's attributes."""
+        for name, variable in labels.variables.items():
+            array = self._group.create_array(
+                str(name),
+                shape=variable.shape,
+                dtype=str if variable.dtype.kind in "OU" else variable.dtype,
+                chunks=tuple(max(length, 1) for length in variable.shape),
+                dimension_names=[str(dim) for dim in variable.dims],
+                attributes=variable.attrs,
+                config={"write_empty_chunks": True},
+            )
+            if variable.size:
+                array[...] = variable.to_numpy()
+        self._group.update_attributes(labels.attrs)
+
+    def finish(self) -> None:
+        for appender in self._appenders:
+            appender.flush()
+        zarr.consolidate_metadata(self._group.store, zarr_format=3)
+
+
+@contextmanager
+def new_store(storage: Storage, piece: str) -> Iterator[StoreWriter]:
+    """Write a store, or leave nothing of it behind."""
+    try:
+        writer = StoreWriter(storage, piece)
+        yield writer
+        writer.finish()
+    except BaseException:
+        storage.remove(piece)
+        raise
+
+
+@contextmanager
+def reading(storage: Storage, piece: str) -> Iterator[None]:
+    """Name the piece in whatever goes wrong while it is read."""
+    try:
+        yield
+    except CohortpaError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise storage.damaged(piece, error) from error
+
+
+def open_array(storage: Storage, piece: str, name: str) -> Any:
+    with reading(storage, piece):
+        return zarr.open_array(storage.zarr_store(piece), path=name, mode="r", zarr_format=3)
+
+
+def open_dataset(storage: Storage, piece: str) -> xr.Dataset:
+    """Lazy under Dask, and without the encoding that would break a later write."""
+    with reading(storage, piece):
+        return xr.open_zarr(storage.zarr_store(piece), zarr_format=3, consolidated=True).drop_encoding()
+
+
+def read_blocks(storage: Storage, piece: str, name: str) -> Iterator[NDArray[Any]]:
+    """A variable that has no missing values, as stored, a chunk at a time."""
+    with reading(storage, piece):
+        array = open_array(storage, piece, name)
+        n_rows = array.chunks[0]
+        for start in range(0, array.shape[0], n_rows):
+            block = np.asarray(array[start : start + n_rows])
+            if not block.min() > (absent_value(block.dtype) if block.dtype.kind == "i" else -np.inf):
+                raise storage.damaged(piece, f"part of {name} is absent")
+            yield block

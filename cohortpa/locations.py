@@ -1,0 +1,53 @@
+"""Paths and URLs, both called locations here."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePath
+from urllib.parse import unquote, urlsplit
+
+import fsspec
+
+Location = str | os.PathLike[str]
+
+
+def is_url(location: str) -> bool:
+    return "://" in location
+
+
+def is_web_url(location: str) -> bool:
+    return location.startswith(("http://", "https://"))
+
+
+def absolute(location: Location) -> str:
+    """One spelling for a place, valid on every worker. Links stay unresolved: their names are IDs."""
+    text = os.fspath(location)
+    if text.startswith("file://"):
+        text = text.removeprefix("file://")
+    return text.rstrip("/") if is_url(text) else os.path.normpath(Path(text).expanduser().absolute())
+
+
+def filesystem_of(location: str) -> tuple[fsspec.AbstractFileSystem, str]:
+    # A local path never goes through fsspec's parser, to which "::" means a chain of protocols.
+    return fsspec.url_to_fs(location) if is_url(location) else (fsspec.filesystem("file"), location)
+
+
+def file_name(location: str) -> str:
+    return PurePath(unquote(urlsplit(location).path) if is_web_url(location) else location).name
+
+
+@contextmanager
+def local_copy(location: str) -> Iterator[Path]:
+    """The file itself if it is local, else a temporary download: a zip must be seekable."""
+    if not is_url(location):
+        yield Path(location)
+        return
+    filesystem, path = filesystem_of(location)
+    options = {"block_size": 0} if is_web_url(location) else {}  # stream; not every server serves ranges
+    with tempfile.TemporaryDirectory(prefix="cohortpa-") as folder:
+        copy = Path(folder, "download")
+        with filesystem.open(path, "rb", **options) as remote, copy.open("wb") as local:
+            shutil.copyfileobj(remote, local, 1 << 22)
+        yield copy

@@ -1,0 +1,69 @@
+"""One-second counts and steps of a stream of samples, and their sums over longer epochs."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cohortpa.measures.clock import first_whole_second
+from cohortpa.units import SECONDS_PER_DAY
+
+# A row of seconds or of epochs holds the counts of x, y and z, then the steps.
+STEPS = 3
+Rows = NDArray[Any]
+
+
+class SecondCounter:
+    """Takes a recording's samples in blocks of any length; gives a row for each whole second of the clock."""
+
+    def __init__(self, start_ns: int, rate_hz: int, g_per_unit: float, *, lfe: bool) -> None:
+        from cohortpa.kernels.counts import CountFilter
+
+        self.start_s, self._n_to_skip = first_whole_second(start_ns, rate_hz)
+        self._rate_hz = rate_hz
+        self._filter = CountFilter(rate_hz, g_per_unit=g_per_unit, lfe=lfe)
+        self._last_side = 0
+        self._unfinished_second = np.empty((0, 3), np.int16)
+
+    def feed(self, samples: NDArray[Any]) -> Rows:
+        from cohortpa.kernels.steps import steps_per_second
+
+        n_skipped = min(self._n_to_skip, len(samples))
+        samples, self._n_to_skip = samples[n_skipped:], self._n_to_skip - n_skipped
+        if len(self._unfinished_second):
+            samples = np.concatenate([self._unfinished_second, samples])
+        n_whole = len(samples) - len(samples) % self._rate_hz
+        self._unfinished_second = samples[n_whole:].copy()
+        counts, crossings = self._filter.feed(samples[:n_whole])
+        steps, self._last_side = steps_per_second(crossings, self._last_side)
+        return np.column_stack([counts, steps])
+
+
+def check_epoch(epoch_s: int) -> None:
+    if not isinstance(epoch_s, int | np.integer) or epoch_s < 1 or SECONDS_PER_DAY % epoch_s:
+        raise ValueError(
+            f"an epoch of {epoch_s!r} s does not fit the clock. "
+            "Give whole seconds that divide a day, such as 1, 5, 10, 15, 30 or 60."
+        )
+
+
+def first_epoch_s(start_s: int, epoch_s: int) -> int:
+    """Epochs follow the clock: a recording from 16:15:38 has whole minutes from 16:16:00."""
+    return start_s + -start_s % epoch_s
+
+
+def sum_epochs(seconds: Iterable[Rows], start_s: int, epoch_s: int) -> Iterator[Rows]:
+    """Yield the sums over whole epochs, the first of which starts at `first_epoch_s`."""
+    n_to_skip = first_epoch_s(start_s, epoch_s) - start_s
+    rest = np.empty((0, STEPS + 1), np.int16)
+    for block in seconds:
+        rows = np.concatenate([rest, block[n_to_skip:]])
+        n_to_skip = max(n_to_skip - len(block), 0)
+        n_whole = len(rows) - len(rows) % epoch_s
+        rest = rows[n_whole:]
+        yield np.add.reduceat(rows[:n_whole], np.arange(0, n_whole, epoch_s), dtype=np.int64)
+
+
+def vector_magnitude(x: Any, y: Any, z: Any) -> Any:
+    return (x * 1.0 * x + y * 1.0 * y + z * 1.0 * z) ** 0.5

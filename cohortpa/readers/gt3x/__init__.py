@@ -1,0 +1,142 @@
+"""ActiGraph's .gt3x: a zip of `info.txt` and either `log.bin` or the older `activity.bin`."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from cohortpa.errors import UnreadableError
+from cohortpa.readers.gt3x.decode import unpack_12_bit
+from cohortpa.readers.gt3x.info import DOWNLOAD_AGAIN, Info, parse_info
+from cohortpa.readers.gt3x.log import READ_BYTES, Log
+from cohortpa.readers.gt3x.timeline import Timeline
+from cohortpa.readers.stream import Header, Quality, RawStream, Samples
+from cohortpa.units import NS_PER_S
+from cohortpa.wording import count_of
+
+_ZIP_MAGIC = b"PK\x03\x04"
+_MAX_TEXT_BYTES = 1 << 16
+# For files that state no scale, the specification gives it by the start of the serial number.
+_OLD_UNITS_PER_G = 341.0
+_UNITS_PER_G_BY_MODEL = {"NEO": _OLD_UNITS_PER_G, "CLE": _OLD_UNITS_PER_G, "MOS": 256.0}
+
+
+def recognizes(path: Path) -> bool:
+    """A zip with an info.txt, or one so damaged that `open_stream` should say so."""
+    with path.open("rb") as file:
+        if file.read(4) != _ZIP_MAGIC:
+            return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return not {"info.txt", "log.bin", "activity.bin"}.isdisjoint(archive.namelist())
+    except zipfile.BadZipFile:
+        return True
+
+
+@contextmanager
+def open_stream(path: Path) -> Iterator[RawStream]:
+    if not zipfile.is_zipfile(path):
+        raise UnreadableError("it is truncated: the end of its zip archive is missing", DOWNLOAD_AGAIN)
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        if "info.txt" not in names:
+            raise UnreadableError("its archive has no info.txt", DOWNLOAD_AGAIN)
+        info = parse_info(_small_member(archive, "info.txt"))
+        if "calibration.json" in names:
+            _check_calibrated(_small_member(archive, "calibration.json"))
+        if "log.bin" in names:
+            with archive.open("log.bin") as file:
+                yield _log_stream(file, info)
+        elif "activity.bin" in names:
+            with archive.open("activity.bin") as file:
+                yield _old_stream(file, info)
+        else:
+            raise UnreadableError("its archive has neither log.bin nor activity.bin", DOWNLOAD_AGAIN)
+
+
+def _small_member(archive: zipfile.ZipFile, name: str) -> bytes:
+    with archive.open(name) as file:
+        return file.read(_MAX_TEXT_BYTES)
+
+
+def _check_calibrated(calibration: bytes) -> None:
+    if b'"iscalibrated":false' in b"".join(calibration.lower().split()):
+        raise UnreadableError(
+            "its samples are not calibrated to g", "Export it from ActiLife or CentrePoint as a raw CSV"
+        )
+
+
+def _log_stream(file: IO[bytes], info: Info) -> RawStream:
+    log = Log(file, info)
+    timeline = Timeline(log, info.rate_hz, info.last_sample_s)
+    blocks = timeline.blocks()
+    first_block = next(blocks, None)
+    if first_block is None:
+        _check_mostly_usable(log)
+        raise UnreadableError("it holds no acceleration samples", "Check that the device recorded raw data")
+    header = _header(info, timeline.start_s, _units_per_g(info, log), log.clock_to_local_s)
+    quality = Quality()
+    is_turned = info.serial.startswith("MOS") and info.firmware == "1.6.0"
+    if is_turned:
+        quality.notes.append("X and Y were turned back: firmware 1.6.0 records them turned by 90 degrees")
+
+    def all_blocks() -> Iterator[Samples]:
+        for block in chain([first_block], blocks):
+            yield np.column_stack([block[:, 1], -block[:, 0], block[:, 2]]) if is_turned else block
+        _check_mostly_usable(log)
+        quality.gaps = timeline.gaps(header.g_per_unit)
+        quality.damaged_records, quality.stray_records = log.n_damaged, log.n_stray
+        quality.repeated_records = timeline.n_repeated
+
+    return RawStream(header, all_blocks(), quality)
+
+
+def _check_mostly_usable(log: Log) -> None:
+    if log.n_stray > log.n_seconds:
+        raise UnreadableError(
+            "most of its records lie outside the start and end that its info.txt gives",
+            "Check the device's clock, and export it from ActiLife as a raw CSV",
+        )
+    if log.n_damaged > log.n_seconds:
+        raise UnreadableError(
+            f"its log has {count_of(log.n_damaged, 'damaged record')} "
+            f"and only {count_of(log.n_seconds, 'whole second')} at the stated rate",
+            DOWNLOAD_AGAIN,
+        )
+
+
+def _units_per_g(info: Info, log: Log) -> float:
+    units_per_g = info.units_per_g or log.units_per_g or _UNITS_PER_G_BY_MODEL.get(info.serial[:3])
+    if units_per_g is None or not 16 <= units_per_g <= 32768:
+        raise UnreadableError("it gives no usable acceleration scale", "Export it from ActiLife as a raw CSV")
+    return units_per_g
+
+
+def _old_stream(file: IO[bytes], info: Info) -> RawStream:
+    if info.start_s is None:
+        raise UnreadableError("its info.txt gives no start date", DOWNLOAD_AGAIN)
+
+    def blocks() -> Iterator[Samples]:
+        while packed := file.read(READ_BYTES // 9 * 9):  # two samples fill nine bytes
+            samples = np.empty((len(packed) * 2 // 9, 3), np.int16)
+            unpack_12_bit(np.frombuffer(packed, np.uint8), samples.reshape(-1))
+            yield samples
+
+    header = _header(info, info.start_s, info.units_per_g or _OLD_UNITS_PER_G, clock_to_local_s=0)
+    return RawStream(header, blocks(), Quality())
+
+
+def _header(info: Info, start_s: int, units_per_g: float, clock_to_local_s: int) -> Header:
+    return Header(
+        file_format="gt3x",
+        start_ns=start_s * NS_PER_S,
+        rate_hz=info.rate_hz,
+        g_per_unit=1 / units_per_g,
+        serial=info.serial,
+        firmware=info.firmware,
+        clock_to_local_s=clock_to_local_s,
+    )

@@ -1,0 +1,81 @@
+"""What every reader of raw acceleration gives: a header, blocks of samples, and a tally of faults."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from numpy.typing import NDArray
+
+from cohortpa.errors import UnreadableError
+from cohortpa.units import ACTILIFE_RATES_HZ
+from cohortpa.wording import count_of
+
+# Far beyond any battery: a longer span is a wrong clock, and would fill the disk with filler.
+MAX_RECORDING_DAYS = 400
+
+Samples = NDArray[Any]
+GapKind = Literal["idle_sleep", "usb", "missing"]
+
+
+class Gap(NamedTuple):
+    start_s: int
+    stop_s: int
+    kind: GapKind
+
+
+@dataclass(frozen=True)
+class Header:
+    """Times are since 1970 on the device's clock. Nothing here names a person."""
+
+    file_format: str
+    start_ns: int
+    rate_hz: int
+    g_per_unit: float
+    dtype: str = "int16"
+    serial: str = ""
+    firmware: str = ""
+    clock_to_local_s: int = 0  # other than 0 only for a clock that runs on UTC
+
+
+@dataclass
+class Quality:
+    """Complete once the last block has been read. None means that the format cannot tell."""
+
+    gaps: list[Gap] | None = None
+    damaged_records: int | None = None
+    repeated_records: int | None = None
+    stray_records: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def gap_s(self, kind: GapKind) -> int | None:
+        if self.gaps is None:
+            return None
+        return sum(gap.stop_s - gap.start_s for gap in self.gaps if gap.kind == kind)
+
+    def remarks(self) -> list[str]:
+        """What a user should hear of. Idle sleep and USB connections are normal, and only tallied."""
+        tallies = (
+            (self.damaged_records, "damaged record", "skipped"),
+            (self.repeated_records, "record", "dropped for repeating an earlier time"),
+            (self.stray_records, "record", "dropped for lying outside the recording"),
+            (self.gap_s("missing"), "missing second", "filled with the last sample"),
+        )
+        return [*self.notes, *(f"{count_of(n, noun)} {fate}" for n, noun, fate in tallies if n)]
+
+
+@dataclass(frozen=True)
+class RawStream:
+    """Evenly spaced samples (time, xyz) in blocks of any bounded length, to be read once."""
+
+    header: Header
+    blocks: Iterator[Samples]
+    quality: Quality
+
+
+def checked_rate_hz(rate: float) -> int:
+    if rate not in ACTILIFE_RATES_HZ:
+        raise UnreadableError(
+            f"it was sampled at {rate:g} Hz, and ActiLife's counts exist for 30 to 100 Hz in steps of 10",
+            "Resample it to 30 Hz first, or leave it out",
+        )
+    return int(rate)

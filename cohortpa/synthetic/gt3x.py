@@ -1,0 +1,119 @@
+"""Writing a synthetic recording as a valid .gt3x file."""
+
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cohortpa.readers.gt3x.layout import (
+    EVENT,
+    METADATA,
+    SEPARATOR,
+    SLEEP_EVENT,
+    TICKS_EPOCH_TO_1970_S,
+    TICKS_PER_S,
+    WAKE_EVENT,
+    WIDE_SAMPLES,
+)
+from cohortpa.synthetic.behavior import UNITS_PER_G, minute_library, plan_day
+from cohortpa.units import SECONDS_PER_DAY
+
+START = datetime(2024, 4, 8)  # a Monday
+_START_S = int((START - datetime(1970, 1, 1)).total_seconds())
+_STILL_BEFORE_SLEEP_S = 10
+
+
+def write_recording(
+    path: Path,
+    wear_h: Sequence[float],
+    *,
+    seed: int,
+    rate_hz: int,
+    liveliness: float = 1.0,
+    idle_sleep: bool = True,
+) -> None:
+    """Write a day for each entry of `wear_h`, from midnight. The same arguments give the same bytes."""
+    rng = np.random.default_rng(seed)
+    stop_s = _START_S + len(wear_h) * SECONDS_PER_DAY
+    info = {
+        "Serial Number": f"SYN{seed:010d}",
+        "Device Type": "Link",
+        "Firmware": "1.7.2",
+        "Battery Voltage": 4.1,
+        "Sample Rate": rate_hz,
+        "Start Date": _ticks(_START_S),
+        "Stop Date": _ticks(stop_s),
+        "Last Sample Time": _ticks(stop_s),
+        "TimeZone": "00:00:00",
+        "Download Date": _ticks(stop_s),
+        "Board Revision": 8,
+        "Unexpected Resets": 0,
+        "Acceleration Scale": float(UNITS_PER_G),
+        "Acceleration Min": -8.0,
+        "Acceleration Max": 8.0,
+        "Limb": "Waist",
+        "Subject Name": "synthetic",
+    }
+    draft = path.with_name(f".{path.name}.partial")
+    with zipfile.ZipFile(draft, "w") as archive:
+        with archive.open(zipfile.ZipInfo("log.bin"), "w", force_zip64=True) as log:
+            for content in _log(rng, wear_h, rate_hz, liveliness, idle_sleep):
+                log.write(content)
+        archive.writestr(
+            zipfile.ZipInfo("info.txt"), "".join(f"{key}: {value}\r\n" for key, value in info.items())
+        )
+    draft.replace(path)
+
+
+def _log(
+    rng: np.random.Generator, wear_h: Sequence[float], rate_hz: int, liveliness: float, idle_sleep: bool
+) -> Iterator[bytes]:
+    subject = json.dumps({"MetadataType": "Bio", "SubjectName": "synthetic"}).encode()
+    yield _records(METADATA, [_START_S], np.frombuffer(subject, np.uint8)[None]).tobytes()
+    library, moves = minute_library(rng, rate_hz)
+    was_awake = True
+    for day, hours in enumerate(wear_h):
+        plan = plan_day(rng, hours, liveliness)
+        variant = rng.integers(library.shape[1], size=len(plan))
+        moving = moves[plan, variant].reshape(-1)
+        moving[0] |= day == 0  # the device starts awake
+        awake = np.convolve(moving, np.ones(_STILL_BEFORE_SLEEP_S + 1))[:SECONDS_PER_DAY] > 0
+        awake |= not idle_sleep
+        seconds = np.flatnonzero(awake)
+        samples = library[plan[seconds // 60], variant[seconds // 60], seconds % 60].astype("<i2")
+        midnight_s = _START_S + day * SECONDS_PER_DAY
+        records = _records(
+            WIDE_SAMPLES, midnight_s + seconds, samples.reshape(-1, 3 * rate_hz).view(np.uint8)
+        )
+        changes = np.flatnonzero(np.diff(awake, prepend=was_awake))
+        codes = np.where(awake[changes], WAKE_EVENT, SLEEP_EVENT).astype(np.uint8)
+        events = _records(EVENT, midnight_s + changes, codes[:, None])
+        before_first, *after_each = np.split(records, np.searchsorted(seconds, changes))
+        yield before_first.tobytes()
+        for event, run in zip(events, after_each, strict=True):
+            yield event.tobytes() + run.tobytes()
+        was_awake = bool(awake[-1])
+
+
+def _records(
+    kind: int, seconds: Sequence[int] | NDArray[np.int64], payloads: NDArray[np.uint8]
+) -> NDArray[np.uint8]:
+    header = np.empty(
+        len(payloads), [("separator", "u1"), ("type", "u1"), ("second", "<u4"), ("size", "<u2")]
+    )
+    header["separator"], header["type"], header["second"], header["size"] = (
+        SEPARATOR,
+        kind,
+        seconds,
+        payloads.shape[1],
+    )
+    body = np.hstack([header.view(np.uint8).reshape(-1, header.itemsize), payloads])
+    return np.column_stack([body, ~np.bitwise_xor.reduce(body, axis=1)])
+
+
+def _ticks(since_1970_s: int) -> int:
+    return (since_1970_s + TICKS_EPOCH_TO_1970_S) * TICKS_PER_S

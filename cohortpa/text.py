@@ -1,0 +1,56 @@
+"""Text files as people save them: gzipped or not, in UTF-8, UTF-16 or UTF-32, with any line end."""
+
+import codecs
+import gzip
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cohortpa.errors import UnreadableError
+
+_GZIP_MAGIC = b"\x1f\x8b"
+# UTF-32's marks come first: its little-endian one begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding that a file's first bytes show; without a mark, UTF-16 shows by its zero bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 4 and head[0] == head[2] == 0:
+        return "utf-16-be"
+    if len(head) >= 4 and head[1] == head[3] == 0:
+        return "utf-16-le"
+    return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    """Decode a whole small file. A legacy code page cannot be told from another, so it is refused."""
+    encoding = encoding_of(content)
+    try:
+        return content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise UnreadableError(
+            f"line {line} is not {encoding.removesuffix('-sig').upper()} text",
+            'Save the file as UTF-8 (in Excel, "CSV UTF-8")',
+        ) from None
+
+
+@contextmanager
+def open_ascii(path: Path) -> Iterator[io.TextIOWrapper]:
+    """Stream a file in which only ASCII matters, so that any code page will do. Lines end in LF."""
+    with path.open("rb") as file:
+        is_gzip = file.read(2) == _GZIP_MAGIC
+    with gzip.open(path, "rb") if is_gzip else path.open("rb") as binary:
+        encoding = encoding_of(binary.read(4))
+        binary.seek(0)
+        yield io.TextIOWrapper(binary, encoding=encoding, errors="replace")

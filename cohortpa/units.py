@@ -1,0 +1,10 @@
+"""Constants of time and of the devices, shared by every layer."""
+
+NS_PER_S = 1_000_000_000
+SECONDS_PER_HOUR = 3600
+SECONDS_PER_DAY = 86_400
+MINUTES_PER_DAY = 1440
+
+AXES = ("x", "y", "z")
+# The rates that ActiGraph devices offer, and for which ActiLife defines counts.
+ACTILIFE_RATES_HZ = (30, 40, 50, 60, 70, 80, 90, 100)

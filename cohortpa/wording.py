@@ -1,0 +1,33 @@
+"""Small helpers for messages."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+def count_of(number: int, noun: str) -> str:
+    """
+    >>> count_of(1, "file"), count_of(1200, "file")
+    ('1 file', '1,200 files')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def first_few(names: Sequence[str], most: int = 8) -> str:
+    """
+    >>> first_few(["a", "b", "c"], most=2)
+    'a, b and 1 more'
+    """
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggest(wrong: str, choices: Iterable[str]) -> str:
+    """
+    >>> suggest("troyano", ["troiano", "choi"])
+    "Did you mean 'troiano'?"
+    """
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(wrong.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from: {first_few(list(by_folded.values()), 12)}." if by_folded else "There are none."
