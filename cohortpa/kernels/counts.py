@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 from cohortpa.kernels import xyz
 from cohortpa.kernels.jit import compiled, inlined
 
+# An edit to xyz.py must change this file too, or numba would keep stale code. A test checks it.
+XYZ_SHA256 = "3972ed878ed2"
+
 # After this long the filters have forgotten how they were started.
 LEAD_IN_S = 60
 

@@ -2,7 +2,7 @@
 
 A recursive filter cannot be vectorised along time, and numba does not vectorise across three
 scalars. Each operation here is the plain IEEE one applied to every axis, so results equal scalar
-code bit for bit. numba's cache does not watch this file: after an edit, touch the kernels that use it.
+code bit for bit. numba's cache does not watch this file, so `counts.py` quotes its digest.
 """
 
 import operator

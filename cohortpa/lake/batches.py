@@ -17,7 +17,7 @@ EPOCH_VARIABLES = (*AXIS_COUNTS, "steps")
 SCORE_VARIABLES = ("wear", "intensity")
 # About 250 people's weeks: 24 MB a variable in memory, and a few dozen stores for all of NHANES.
 BATCH_DAYS = 2048
-_CHUNK_DAYS = 64
+CHUNK_DAYS = 64
 
 
 def label_days(people: Sequence[tuple[str, str]], spans: Sequence[Rows]) -> xr.Dataset:
@@ -41,8 +41,8 @@ def write_batch(storage: Storage, piece: str, batch: xr.Dataset) -> None:
                 dims=DIMS,
                 dtype=dtype,
                 attrs=attrs_of(str(name)) | variable.attrs | {"coordinates": "participant visit day date"},
-                chunk=(_CHUNK_DAYS, MINUTES_PER_DAY),
-                chunks_per_shard=BATCH_DAYS // _CHUNK_DAYS,
+                chunk=(CHUNK_DAYS, MINUTES_PER_DAY),
+                chunks_per_shard=BATCH_DAYS // CHUNK_DAYS,
             )
             values = variable.to_numpy()
             appender.append(np.where(np.isnan(values), stores.absent_value(dtype), values))

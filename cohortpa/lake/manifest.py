@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 import cohortpa
 from cohortpa.errors import LakeError
-from cohortpa.lake.storage import Storage
+from cohortpa.lake.storage import Storage, damaged
 
 MANIFEST = "manifest.json"
 FORMAT = "cohortpa-lake"
@@ -60,7 +60,7 @@ def read_manifest(storage: Storage) -> Manifest:
             )
         return Manifest.model_validate(fields)
     except (ValueError, KeyError, TypeError) as error:
-        raise storage.damaged(MANIFEST, error) from error
+        raise damaged(storage.location(MANIFEST), error) from error
 
 
 def read_or_create_manifest(storage: Storage) -> Manifest:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -58,6 +57,8 @@ def open_minutes(
     storage: Storage, spans_piece: str, spans: pd.DataFrame, labels: pd.DataFrame, bands: list[str]
 ) -> xr.Dataset:
     """`labels` has a row for each row of `spans`; its columns become coordinates."""
+    import dask.array as da  # slow to import, and a run does not need it
+
     variables = {}
     for name in (*EPOCH_VARIABLES, *SCORE_VARIABLES):
         days = _PaddedDays(storage, spans, name)

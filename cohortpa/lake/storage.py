@@ -63,7 +63,7 @@ class Storage:
         try:
             return bytes(filesystem.cat_file(path))
         except OSError as error:
-            raise self.damaged(piece, error) from error
+            raise damaged(self.location(piece), error) from error
 
     def write_atomically(self, piece: str, content: bytes) -> None:
         if locations.is_url(self.root):
@@ -97,10 +97,11 @@ class Storage:
             content = pa.BufferReader(self.read_bytes(piece))
             return pq.ParquetFile(content, page_checksum_verification=True).read(use_threads=False)
         except (pa.ArrowException, OSError) as error:
-            raise self.damaged(piece, error) from error
+            raise damaged(self.location(piece), error) from error
 
-    def damaged(self, piece: str, cause: object) -> LakeError:
-        return LakeError(
-            f"{self.location(piece)} is missing or damaged ({cause}). "
-            "Restore it from a backup, or run the sources into a new lake."
-        )
+
+def damaged(location: str, cause: object) -> LakeError:
+    return LakeError(
+        f"{location} is missing or damaged ({cause}). "
+        "Restore it from a backup, or run the sources into a new lake."
+    )

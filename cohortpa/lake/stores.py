@@ -9,17 +9,19 @@ import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
+from zarr.abc.store import Store
 from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import WrapperStore
 
 from cohortpa.errors import CohortpaError
-from cohortpa.lake.storage import Storage
+from cohortpa.lake.storage import Storage, damaged
 
 # Without consolidated metadata xarray warns at every open; with it, zarr warns at every write.
 warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
 
 
 def absent_value(dtype: Any) -> Any:
-    """What a chunk that was never written reads as. Never zero, which would pass for non-wear."""
+    """What stands for a missing value. Never zero, which would pass for non-wear."""
     return np.iinfo(dtype).min if np.dtype(dtype).kind == "i" else np.nan
 
 
@@ -121,6 +123,18 @@ def new_store(storage: Storage, piece: str) -> Iterator[StoreWriter]:
         raise
 
 
+class _WholeStore(WrapperStore[Store]):
+    """Every shard is written, so an absent one was lost. Zarr would read it as missing values."""
+
+    async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
+        return self._present(key, await self._store.get(key, *args, **kwargs))
+
+    def _present(self, key: str, content: Any) -> Any:
+        if content is None and "/c/" in key:
+            raise damaged(f"{self._store}".removeprefix("file://"), f"{key} is absent")
+        return content
+
+
 @contextmanager
 def reading(storage: Storage, piece: str) -> Iterator[None]:
     """Name the piece in whatever goes wrong while it is read."""
@@ -129,27 +143,26 @@ def reading(storage: Storage, piece: str) -> Iterator[None]:
     except CohortpaError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise storage.damaged(piece, error) from error
+        raise damaged(storage.location(piece), error) from error
 
 
 def open_array(storage: Storage, piece: str, name: str) -> Any:
     with reading(storage, piece):
-        return zarr.open_array(storage.zarr_store(piece), path=name, mode="r", zarr_format=3)
+        return zarr.open_array(_WholeStore(storage.zarr_store(piece)), path=name, mode="r", zarr_format=3)
 
 
 def open_dataset(storage: Storage, piece: str) -> xr.Dataset:
     """Lazy under Dask, and without the encoding that would break a later write."""
     with reading(storage, piece):
-        return xr.open_zarr(storage.zarr_store(piece), zarr_format=3, consolidated=True).drop_encoding()
+        return xr.open_zarr(
+            _WholeStore(storage.zarr_store(piece)), zarr_format=3, consolidated=True
+        ).drop_encoding()
 
 
 def read_blocks(storage: Storage, piece: str, name: str) -> Iterator[NDArray[Any]]:
-    """A variable that has no missing values, as stored, a chunk at a time."""
+    """A variable as stored, a chunk at a time."""
     with reading(storage, piece):
         array = open_array(storage, piece, name)
         n_rows = array.chunks[0]
         for start in range(0, array.shape[0], n_rows):
-            block = np.asarray(array[start : start + n_rows])
-            if not block.min() > (absent_value(block.dtype) if block.dtype.kind == "i" else -np.inf):
-                raise storage.damaged(piece, f"part of {name} is absent")
-            yield block
+            yield np.asarray(array[start : start + n_rows])

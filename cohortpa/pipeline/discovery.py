@@ -78,8 +78,7 @@ def _files_below(folder: str, excluded: set[str]) -> Iterator[str]:
         if root in excluded or is_lake:
             folders.clear()
             continue
-        for name in [name for name in folders if _is_hidden(name)]:
-            folders.pop(name) if isinstance(folders, dict) else folders.remove(name)
+        folders[:] = [name for name in folders if not _is_hidden(name)]
         paths = (locations.absolute(f"{root}/{name}") for name in names if not _is_hidden(name))
         yield from (location for location in paths if location not in excluded)
 

@@ -52,7 +52,7 @@ class Workers:
         calls = [partial(function, item) for item in items]
         futures = self.client.map(_call, calls, pure=False)
         try:
-            for _ in as_completed(futures, with_results=True):
+            for _ in as_completed(futures, loop=self.client.loop, with_results=True):
                 count_one()
             return list(self.client.gather(futures))
         except KilledWorker as error:

@@ -54,11 +54,14 @@ class Quality:
 
     def remarks(self) -> list[str]:
         """What a user should hear of. Idle sleep and USB connections are normal, and only tallied."""
+        # Docking always costs the second in which it happens.
+        docked_s = {gap.start_s for gap in self.gaps or () if gap.kind == "usb"}
+        has_holes = any(gap.kind == "missing" and gap.start_s + 1 not in docked_s for gap in self.gaps or ())
         tallies = (
             (self.damaged_records, "damaged record", "skipped"),
             (self.repeated_records, "record", "dropped for repeating an earlier time"),
             (self.stray_records, "record", "dropped for lying outside the recording"),
-            (self.gap_s("missing"), "missing second", "filled with the last sample"),
+            (has_holes and self.gap_s("missing"), "missing second", "filled with the last sample"),
         )
         return [*self.notes, *(f"{count_of(n, noun)} {fate}" for n, noun, fate in tallies if n)]
 

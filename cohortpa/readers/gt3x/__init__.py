@@ -72,7 +72,7 @@ def _check_calibrated(calibration: bytes) -> None:
 
 def _log_stream(file: IO[bytes], info: Info) -> RawStream:
     log = Log(file, info)
-    timeline = Timeline(log, info.rate_hz, info.last_sample_s)
+    timeline = Timeline(log, info.last_sample_s)
     blocks = timeline.blocks()
     first_block = next(blocks, None)
     if first_block is None:

@@ -1,0 +1,117 @@
+"""ActiLife's raw CSV as it is exported and re-saved: the clean file's result, or a message."""
+
+import gzip
+import re
+
+import numpy as np
+import pytest
+from builders import START, csv_text, moving
+from reference import rounded
+
+import cohortpa as pa
+from cohortpa.readers import csv_rows
+
+SAMPLES_G = rounded(moving(20, seed=3) / 256)
+SAMPLES_G[:300] = 0
+PLAIN, STAMPED = csv_text(SAMPLES_G).replace("0.000", "0"), csv_text(SAMPLES_G, stamped=True)
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.setattr(csv_rows, "READ_CHARS", 700)
+
+    def dataset(content):
+        (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return pa.read(tmp_path / "a.csv")
+
+    return dataset
+
+
+def with_line(text, number, line):
+    lines = text.split("\n")
+    lines[number - 1 : number] = [] if line is None else [line]
+    return "\n".join(lines)
+
+
+def european(text):
+    return re.sub(r"(\d)\.(\d{3})\b", r"\1,\2", text.replace(",", ";"))
+
+
+FORMS = {
+    "plain": lambda text: text,
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "semicolons and decimal commas": european,
+    "quoted decimal commas": lambda text: re.sub(r"(?<![:\d])(-?\d)\.(\d{3})", r'"\1,\2"', text),
+    "trailing commas": lambda text: text.replace("\n", ",,\n"),
+    "padded cells": lambda text: text.replace(",", " , "),
+    "blank rows": lambda text: text.replace("Z\n", "Z\n\n") + ",,\n\n",
+    "lower case": lambda text: text.lower(),
+    "no column row": lambda text: with_line(text, 11, None),
+    "day first": lambda text: text.replace("M/d/yyyy", "dd.MM.yy").replace("3/4/2024", "04.03.24"),
+    "month names": lambda text: text.replace("M/d/yyyy", "dd-MMM-yyyy").replace("3/4/2024", "04-Mar-2024"),
+    "iso dates": lambda text: text.replace("3/4/2024 ", "2024-03-04T").replace("3/4/2024", "2024-03-04"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("text", [PLAIN, STAMPED], ids=["plain", "stamped"])
+def test_every_form_gives_the_same_recording(read, form, text):
+    raw = read(FORMS[form](text))
+    np.testing.assert_allclose(raw["acceleration"], SAMPLES_G, rtol=1e-15)
+    assert raw["time"][0] == np.datetime64(START) and raw.attrs["rate_hz"] == 30
+
+
+def test_columns_are_found_by_name(read):
+    raw = read(with_line(PLAIN, 11, "Axis1,Axis2,Axis3"))
+    np.testing.assert_allclose(raw["acceleration"], SAMPLES_G[:, [1, 0, 2]])
+
+
+def test_more_than_three_decimals_are_kept(read, tmp_path):
+    samples_g = moving(120) / 256
+    expected = read(csv_text(samples_g, decimals=8))
+    pa.run(tmp_path / "a.csv", lake=tmp_path / "lake")
+    lake = pa.run(lake=tmp_path / "lake", settings={"counts.lfe": True})
+    np.testing.assert_array_equal(lake.raw("a")["acceleration"], samples_g)
+    np.testing.assert_array_equal(lake.seconds("a")["counts"], pa.counts(expected, epoch_s=1, lfe=True))
+
+
+def test_a_last_line_without_an_end_is_remarked(read):
+    assert "cut short" in read(PLAIN[:-2]).attrs["notes"]
+    assert read(PLAIN).attrs["notes"] == ""
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "it is empty"),
+        ("x,y,z\n1,2,3\n", "not a .gt3x file or a raw CSV"),
+        (PLAIN[:200], "header is truncated"),
+        (PLAIN[: PLAIN.index("Z\n") + 2], "no samples"),
+        (PLAIN[:-9], "truncated: its last line, 611, has 2 columns"),
+        (gzip.compress(PLAIN.encode())[:-50], "it is truncated"),
+        (with_line(PLAIN, 400, "0.1,abc,0.3"), "line 400 has 'abc' where a number belongs"),
+        (with_line(PLAIN, 400, "0.1,,0.3"), "line 400 has '' where"),
+        (with_line(PLAIN, 400, "0.1,NaN,0.3"), "line 400 has 'NaN'"),
+        (with_line(PLAIN, 400, "0,1,0,2,0,3"), "line 400 has 6 columns"),
+        (with_line(PLAIN, 12, "0,1,0,2,0,3"), "commas mark both"),
+        (with_line(PLAIN, 400, "0.1,981,0.3"), "981, which cannot be in g"),
+        (with_line(PLAIN, 400, "0.12345,0,0"), "from 3 decimals to more"),
+        (with_line(PLAIN, 11, "a,b,c"), "Accelerometer X, Y and Z"),
+        (with_line(STAMPED, 400, None), "sample 389 is stamped .* rows are missing"),
+        (STAMPED.replace("3/4/2024 10:00:", "00:"), "holds '00:00.000', not a date and time"),
+        (PLAIN.replace("3/4/2024", "14/3/2024"), "does not fit its declared date format, M/d/yyyy"),
+        (PLAIN.replace("date format M/d/yyyy", ""), "any sure date format"),
+        (PLAIN.replace("ss) 00:00:00", "ss) 00:01:00"), "holds epoch counts"),
+        (PLAIN.replace("30 Hz", "25 Hz"), "sampled at 25 Hz"),
+    ],
+    ids=lambda value: value if len(value) < 60 and isinstance(value, str) else "",
+)
+def test_refusals_name_the_file_and_the_cause(read, content, cause):
+    with pytest.raises(pa.InputError, match=rf"a\.csv: .*{cause}"):
+        read(content)

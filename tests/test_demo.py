@@ -1,0 +1,33 @@
+"""The synthetic cohort and the demo."""
+
+import numpy as np
+import pytest
+
+import cohortpa as pa
+from cohortpa.synthetic.gt3x import write_recording
+
+
+def test_the_demo_runs_whole_and_again(cli, tmp_path):
+    call = cli("demo", tmp_path)
+    assert call.code == 0 and "synthetic" in call.err and "8 included" in call.err
+    lake = pa.open_lake(tmp_path / "lake")
+    people = lake.participants.set_index("participant")
+    assert people.loc[~people["included"], "valid_days"].to_dict() == {"synthetic-05": 3, "synthetic-08": 0}
+    assert (lake.qc["idle_sleep_s"] > 0).all() and lake.qc["warnings"].isna().all()
+    assert lake.minutes["wear"].sel(minute=slice(60, 240)).max() == 0
+    assert people.loc[people["included"], "steps"].between(4000, 16000).all()
+    assert lake.population["sex"].unique().tolist() == ["all", "female", "male"]
+    assert "Read 0 files (10 unchanged)" in cli("demo", tmp_path).err
+
+
+@pytest.mark.filterwarnings("ignore:::pygt3x")
+def test_the_makers_library_reads_a_synthetic_file_as_we_do(tmp_path):
+    from pygt3x.reader import FileReader
+
+    for name in ("a.gt3x", "b.gt3x"):
+        write_recording(tmp_path / name, [9], seed=1, rate_hz=30)
+    assert (tmp_path / "a.gt3x").read_bytes() == (tmp_path / "b.gt3x").read_bytes()
+    with FileReader(str(tmp_path / "a.gt3x")) as reader:
+        theirs = reader.to_pandas()[["X", "Y", "Z"]]
+    assert len(theirs) > 30 * 15 * 3600  # it leaves out the last sleep
+    np.testing.assert_array_equal(pa.read(tmp_path / "a.gt3x")["acceleration"][: len(theirs)], theirs)
