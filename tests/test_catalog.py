@@ -77,6 +77,7 @@ def test_mistakes_are_explained(assignment, message):
     [
         ('extends = "a.toml"', "extends itself"),
         ("[wear\n", "line 1"),
+        ("", "is empty"),
         ('extends = "actilif"', "mean 'actilife'"),
     ],
 )

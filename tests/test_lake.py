@@ -202,6 +202,11 @@ def test_catalogs_live_side_by_side(copy, fresh, cli, tmp_path):
     )
     assert_same(pa.open_lake(copy, catalog="actilife"), fresh)
 
+    assert "have changed" not in cli("status", copy).out
+    pa.run(write_gt3x(tmp_path / "new.gt3x"), lake=copy)
+    assert "have changed since 'all-wear'" in cli("status", copy).out
+    assert "have changed since 'all-wear'" in cli("export", copy, "days", "--catalog", "all-wear").err
+
 
 @pytest.mark.parametrize(("module", "name"), [(stores.Appender, "flush"), (batch_tasks, "score")])
 def test_a_failed_run_publishes_nothing(copy, fresh, tmp_path, monkeypatch, module, name):

@@ -48,6 +48,7 @@ def test_the_catalog_can_name_the_id_column(read):
         (CLEAN.replace("21.5", '"21,500"'), "decimals or thousands"),
         (CLEAN.replace("site", "Sex"), "two columns named 'sex'"),
         (CLEAN.encode("cp1252"), "line 3 is not UTF-8"),
+        (CLEAN.replace(",01", ',"01'), "never closed"),
         (b"PK\x03\x04", "not a CSV file"),
     ],
 )
@@ -73,6 +74,16 @@ def test_covariates_reach_every_view_and_unmatched_ids_are_listed(cli, tmp_path)
     assert steps["n"].to_dict() == {"all": 3, "f": 1, "m": 1, "(missing)": 1}
     by_sex = lake.minutes["steps"].groupby("sex").sum(...)
     assert by_sex.to_series().to_dict() == steps.loc[["f", "m"], "mean"].to_dict()
+
+
+def test_groups_spelled_two_ways_are_pointed_out(cli, tmp_path):
+    write_gt3x(tmp_path / "in/a.gt3x")
+    (tmp_path / "in/people.csv").write_text("id,sex\na,female\nb,Female\n")
+    run = ["run", tmp_path / "in", "--lake", tmp_path / "lake"]
+    assert cli(*run).code == 1  # not yet known to be the participants file
+    call = cli(*run, "--participants", tmp_path / "in/people.csv", "--set", "population.by=sex")
+    assert "'female' and 'Female' are separate groups" in call.err
+    assert call.code == 0 and "0 refused" in call.err
 
 
 def test_a_visit_column_is_matched_too(tmp_path):

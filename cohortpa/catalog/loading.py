@@ -83,6 +83,10 @@ def _read_file(path: Path) -> Table:
         raise CatalogError(f"catalog {path} is not valid TOML: {error}. Mend that line.") from None
     except (UnreadableError, OSError) as error:
         raise CatalogError(f"catalog {path}: {error}") from None
+    if not table:
+        raise CatalogError(
+            f'catalog {path} is empty. To mean the defaults, write extends = "actilife" in it.'
+        )
 
     def beside_catalog(location: Any) -> Any:
         is_path = isinstance(location, str) and not locations.is_url(location)

@@ -1,5 +1,6 @@
 """The command line. It parses and prints; the scientific stack loads only once a command needs it."""
 
+import io
 import sys
 
 from cohortpa.cli.commands import app
@@ -8,6 +9,8 @@ from cohortpa.errors import CohortpaError
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names need not fit the terminal's encoding
     try:
         app(prog_name="cohortpa")
     except CohortpaError as error:

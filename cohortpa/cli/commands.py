@@ -135,15 +135,15 @@ def export(
 ) -> None:
     """Write one of a lake's tables."""
     from cohortpa.cli.output import check_destination, write_table
-    from cohortpa.lake.view import TABLES, open_lake, table_parts
+    from cohortpa.lake.view import TABLES, open_lake, table_notices, table_parts
 
     if table not in TABLES:
         raise CohortpaError(f"there is no table {table!r}. {suggest(table, TABLES)}")
     check_destination(output)
     results = open_lake(lake, catalog=catalog)
     write_table(table_parts(results, table), output)
-    if table == "population" and results.population.empty:
-        say("The table is empty because nobody is included. The participants table gives each reason.")
+    for notice in table_notices(results, table):
+        say(notice)
 
 
 @app.command()

@@ -15,7 +15,7 @@ from cohortpa.kernels import xyz
 from cohortpa.kernels.jit import compiled, inlined
 
 # An edit to xyz.py must change this file too, or numba would keep stale code. A test checks it.
-XYZ_SHA256 = "3972ed878ed2"
+XYZ_SHA256 = "3625163e07c1"
 
 # After this long the filters have forgotten how they were started.
 LEAD_IN_S = 60
@@ -75,18 +75,22 @@ class CountFilter:
 
 
 def _initial_state(first_g: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Eight (x, y, z): the band-pass's delays had it always seen this value, and the low-pass at rest."""
+    """Eight `Xyz`: the band-pass's delays had it always seen this value, and the low-pass at rest."""
     rounded_g = np.trunc(first_g * 1000 + np.copysign(0.5, first_g)) / 1000
     numerator, denominator = np.array(_NUMERATOR), np.array(_DENOMINATOR)
     terms = numerator - denominator * numerator.sum() / denominator.sum()
     delays_per_g = np.cumsum(terms[:0:-1])[::-1]
-    return np.outer(np.append(delays_per_g, 0.0), rounded_g).reshape(-1)
+    return np.outer(np.append(delays_per_g, 0.0), np.append(rounded_g, 0.0)).reshape(-1)
 
 
 @inlined
-def _band_pass(value_g: Any, z: Any) -> tuple[Any, Any]:
-    """Round to milli-g, filter (transposed direct form II), and return it in counts with the new delays."""
-    x = xyz.truncate(value_g * 1000.0 + xyz.copy_sign(0.5, value_g)) / 1000.0
+def _to_milli_g(value_g: Any) -> Any:
+    return xyz.truncate(value_g * 1000.0 + xyz.copy_sign(0.5, value_g)) / 1000.0
+
+
+@inlined
+def _band_pass(x: Any, z: Any) -> tuple[Any, Any]:
+    """Filter one value (transposed direct form II); return it in counts, with the new delays."""
     b, a = _NUMERATOR, _DENOMINATOR
     y = z[0] + b[0] * x
     return y * _COUNTS_PER_G, (
@@ -125,31 +129,38 @@ def _filter_seconds(
     counts: NDArray[np.int16],
     crossings: NDArray[np.int8],
 ) -> None:
-    step_threshold = dead_band_loss = 1.0 if lfe else 4.0
-    # A tenth of a second gives three values at 30 Hz, each `phase` places after a sample.
-    samples_per_tenth = rate_hz // 10
-    picked = np.arange(3) * samples_per_tenth // 3
-    phase = np.arange(3) * samples_per_tenth % 3
+    # One second at each step of the method: the processor overlaps short loops better than one long one.
+    values = np.zeros(3 * rate_hz + 1)  # the last sample's padding lane reads one further
+    low_passed = np.empty(xyz.WIDTH * rate_hz)
+    rounded_g = np.empty(xyz.WIDTH * 30)
+    picked, phase = np.divmod(np.arange(30) * (rate_hz // 10), 3)
     tick_gain, tick_decay, carry_gain, carry_decay = gain[phase], decay[phase], gain[2], decay[2]
-    delays = (
-        xyz.load(state, 0), xyz.load(state, 3), xyz.load(state, 6), xyz.load(state, 9),
-        xyz.load(state, 12), xyz.load(state, 15), xyz.load(state, 18),
+    step_threshold = dead_band_loss = 1.0 if lfe else 4.0
+    z = (
+        xyz.load(state, 0), xyz.load(state, 4), xyz.load(state, 8), xyz.load(state, 12),
+        xyz.load(state, 16), xyz.load(state, 20), xyz.load(state, 24),
     )  # fmt: skip
-    low_pass = xyz.load(state, 21)
-    sample = 0
+    low_pass = xyz.load(state, 28)
 
     for second in range(len(counts)):
+        block = samples[3 * rate_hz * second : 3 * rate_hz * (second + 1)]
+        for i in range(3 * rate_hz):
+            values[i] = block[i]
+        for sample in range(rate_hz):
+            xyz.store(low_passed, xyz.WIDTH * sample, low_pass)
+            low_pass = carry_gain * xyz.load(values, 3 * sample) + carry_decay * low_pass
+        for tick in range(30):
+            sample = picked[tick]
+            value_g = tick_gain[tick] * xyz.load(values, 3 * sample)
+            value_g = value_g + tick_decay[tick] * xyz.load(low_passed, xyz.WIDTH * sample)
+            xyz.store(rounded_g, xyz.WIDTH * tick, _to_milli_g(value_g))
+
         total = xyz.on_all_axes(0.0)
         above = below = 0
         for tenth in range(10):
-            first_sample = second * rate_hz + tenth * samples_per_tenth
             levels = xyz.on_all_axes(0.5)  # keeps a whole third from rounding down
             for tick in range(3):
-                while sample < first_sample + picked[tick]:
-                    low_pass = carry_gain * xyz.load(samples, 3 * sample) + carry_decay * low_pass
-                    sample += 1
-                value_g = tick_gain[tick] * xyz.load(samples, 3 * sample) + tick_decay[tick] * low_pass
-                filtered, delays = _band_pass(value_g, delays)
+                filtered, z = _band_pass(xyz.load(rounded_g, xyz.WIDTH * (3 * tenth + tick)), z)
                 levels = levels + _level(filtered, dead_band_loss)
                 vertical = xyz.component(filtered, 1)
                 above = 2 * above + (vertical >= step_threshold)
@@ -158,19 +169,15 @@ def _filter_seconds(
         for axis in range(3):
             counts[second, axis] = xyz.component(total, axis)
         crossings[second, 0], crossings[second, 1], crossings[second, 2] = _summarize(above, below)
-        z = delays
-        delays = (
+        z = (
             _flushed(z[0]), _flushed(z[1]), _flushed(z[2]), _flushed(z[3]),
             _flushed(z[4]), _flushed(z[5]), _flushed(z[6]),
         )  # fmt: skip
         low_pass = _flushed(low_pass)
 
-    for unpicked in range(sample, len(counts) * rate_hz):
-        low_pass = carry_gain * xyz.load(samples, 3 * unpicked) + carry_decay * low_pass
-    for axis in range(3):
-        for row in range(7):
-            state[3 * row + axis] = xyz.component(delays[row], axis)
-        state[21 + axis] = xyz.component(low_pass, axis)
+    for row in range(7):
+        xyz.store(state, xyz.WIDTH * row, z[row])
+    xyz.store(state, 28, low_pass)
 
 
 @inlined

@@ -2,7 +2,8 @@
 
 A recursive filter cannot be vectorised along time, and numba does not vectorise across three
 scalars. Each operation here is the plain IEEE one applied to every axis, so results equal scalar
-code bit for bit. numba's cache does not watch this file, so `counts.py` quotes its digest.
+code bit for bit.
+numba's cache does not watch this file, so `counts.py` quotes its digest.
 """
 
 import operator
@@ -16,8 +17,9 @@ from numba.extending import models, overload, register_model
 # Callers do not pass the first parameter, which a type checker cannot know.
 intrinsic: Any = extending.intrinsic
 
-_WIDTH = 4  # the fourth lane is padding
-_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
+WIDTH = 4  # the fourth lane is padding
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_DOUBLES = types.float64[::1]
 
 
 class XyzType(types.Type):
@@ -43,7 +45,7 @@ def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
         return value
     number = context.cast(builder, value, numba_type, types.float64)
     vector = _VECTOR(None)
-    for index in range(_WIDTH):
+    for index in range(WIDTH):
         vector = builder.insert_element(vector, number, _lane(index))
     return vector
 
@@ -61,7 +63,7 @@ def _per_axis(emit: Any, *argument_types: Any) -> Any:
 def _llvm(name: str) -> Any:
     def emit(builder: Any, *vectors: Any) -> Any:
         function_type = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{_WIDTH}f64")
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{WIDTH}f64")
         return builder.call(function, vectors)
 
     return emit
@@ -82,21 +84,29 @@ _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 
 
+def _pointer(context: Any, builder: Any, array: Any, start: Any) -> Any:
+    data = context.make_array(_DOUBLES)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+
+
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + 3]` of a flat contiguous array, without a bounds check."""
+    """`array[start : start + WIDTH]` of flat float64, without a bounds check."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        triple = ir.VectorType(context.get_data_type(array.dtype), 3)
-        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), triple.as_pointer())
-        lanes = ir.VectorType(ir.IntType(32), _WIDTH)(list(range(_WIDTH)))
-        padded = builder.shuffle_vector(builder.load(pointer, align=1), triple(None), lanes)
-        return padded if array.dtype == types.float64 else builder.sitofp(padded, _VECTOR)
+        return builder.load(_pointer(context, builder, *arguments), align=8)
 
-    if array.ndim == 1 and array.layout == "C" and array.dtype in (types.int16, types.float64):
-        return _XYZ(array, types.intp), generate
-    return None
+    return _XYZ(_DOUBLES, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Set `array[start : start + WIDTH]` of flat float64, without a bounds check."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(context, builder, *arguments[:2]), align=8)
+
+    return types.void(_DOUBLES, types.intp, _XYZ), generate
 
 
 @intrinsic

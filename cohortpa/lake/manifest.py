@@ -18,6 +18,7 @@ FORMAT_VERSION = 1
 class Result(BaseModel):
     """What one catalog made of the lake."""
 
+    sources: str  # the index of sources that it was made from
     catalog: dict[str, Any]
     settings: dict[str, Any]  # what was laid over the named catalog
     bands: list[str]
@@ -41,6 +42,12 @@ class Manifest(BaseModel):
     participants_file: ParticipantsFile | None = None
     last_catalog: str | None = None
     results: dict[str, Result] = {}
+
+    def staleness(self, catalog: str) -> list[str]:
+        """A notice if another catalog's run has changed the sources since this one's."""
+        if self.results[catalog].sources == self.index["sources"]:
+            return []
+        return [f"The lake's sources have changed since {catalog!r} was run. Run it again to take them in."]
 
 
 def read_manifest(storage: Storage) -> Manifest:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cohortpa import locations
-from cohortpa.lake.manifest import Result, read_manifest
+from cohortpa.lake.manifest import Manifest, read_manifest
 from cohortpa.lake.storage import Storage
 from cohortpa.variables import PERSON_KEY
 
@@ -16,11 +16,12 @@ def lake_status(lake: locations.Location) -> dict[str, Any]:
         **manifest.model_dump(
             include={"format_version", "revision", "written_at", "written_by", "last_catalog"}
         ),
-        "catalogs": {name: _result_status(storage, result) for name, result in manifest.results.items()},
+        "catalogs": {name: _result_status(storage, manifest, name) for name in manifest.results},
     }
 
 
-def _result_status(storage: Storage, result: Result) -> dict[str, Any]:
+def _result_status(storage: Storage, manifest: Manifest, catalog: str) -> dict[str, Any]:
+    result = manifest.results[catalog]
     qc, people = (storage.read_table(result.tables[name]).to_pandas() for name in ("qc", "participants"))
     used = qc[qc["status"] == "ok"]
     return {
@@ -36,5 +37,5 @@ def _result_status(storage: Storage, result: Result) -> dict[str, Any]:
         "skipped": qc.loc[qc["status"] == "skipped", "source"].tolist(),
         "warnings": used[["source", "warnings"]].dropna().to_dict("records"),
         "excluded": people.loc[~people["included"], [*PERSON_KEY, "exclusion_reason"]].to_dict("records"),
-        "notices": result.notices,
+        "notices": result.notices + manifest.staleness(catalog),
     }

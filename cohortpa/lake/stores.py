@@ -129,6 +129,10 @@ class _WholeStore(WrapperStore[Store]):
     async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
         return self._present(key, await self._store.get(key, *args, **kwargs))
 
+    def get_sync(self, key: str, **kwargs: Any) -> Any:
+        store: Any = self._store  # only newer versions of zarr have, and call, this
+        return self._present(key, store.get_sync(key, **kwargs))
+
     def _present(self, key: str, content: Any) -> Any:
         if content is None and "/c/" in key:
             raise damaged(f"{self._store}".removeprefix("file://"), f"{key} is absent")

@@ -34,6 +34,7 @@ class Lake:
             raise LakeError(
                 f"the catalog {name!r} has not been run on {storage.root}. {suggest(name, manifest.results)}"
             )
+        self._staleness = manifest.staleness(name)
         self._storage, self._name, self._result = storage, name, manifest.results[name]
 
     def __repr__(self) -> str:
@@ -102,6 +103,16 @@ class Lake:
                 f"{participant!r} has several recordings: {choices}. Choose with visit= or source=."
             )
         return found.iloc[0]
+
+
+def table_notices(lake: Lake, name: str) -> list[str]:
+    """What someone who exports one of `TABLES` should hear of."""
+    if name == "population" and lake.population.empty:
+        return [
+            *lake._staleness,
+            "Nobody is included, so this table is empty. The participants table says why.",
+        ]
+    return lake._staleness
 
 
 def table_parts(lake: Lake, name: str) -> Iterator[pd.DataFrame]:

@@ -1,6 +1,6 @@
 """What a worker does with a batch of visits: sum their minutes, and score them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -14,25 +14,15 @@ from cohortpa.measures import seconds
 from cohortpa.measures.clock import first_whole_second
 from cohortpa.measures.days import total_days
 from cohortpa.measures.minutes import DIMS, classify_minutes
-from cohortpa.pipeline.claims import Person
+from cohortpa.pipeline.claims import Person, Visit
 from cohortpa.units import MINUTES_PER_DAY
 
 
-@dataclass(frozen=True)
-class Visit:
-    """A participant's visit: recordings that do not overlap, in order of time, and the days they span."""
-
-    person: Person
-    recordings: tuple[Recording, ...]
-
-    @property
-    def day_range(self) -> range:
-        """Local days since 1970 that hold a whole minute; at least one."""
-        spans = [span for span in map(_minute_range, self.recordings) if span] or [
-            _minute_range(self.recordings[0])
-        ]
-        last_minute = max(spans[-1].stop - 1, spans[-1].start)
-        return range(spans[0].start // MINUTES_PER_DAY, last_minute // MINUTES_PER_DAY + 1)
+def day_range(visit: Visit) -> range:
+    """The local days since 1970, from the first to the last that holds a whole minute; at least one."""
+    spans = [_minute_range(recording) for recording in visit.recordings]
+    minutes = [minute for span in spans if span for minute in (span[0], span[-1])] or [spans[0].start]
+    return range(minutes[0] // MINUTES_PER_DAY, minutes[-1] // MINUTES_PER_DAY + 1)
 
 
 def _local_seconds(recording: Recording) -> range:
@@ -50,7 +40,7 @@ def _minute_range(recording: Recording) -> range:
 def sum_minutes(storage: Storage, batch: list[tuple[str, Visit, list[Seconds]]]) -> list[Rows]:
     """Lay each visit's seconds out as minutes of local days, in one store."""
     piece = storage.new_store_name("minutes", batch[0][0])
-    day_ranges = [visit.day_range for _, visit, _ in batch]
+    day_ranges = [day_range(visit) for _, visit, _ in batch]
     first_rows = np.cumsum([0, *map(len, day_ranges)]).tolist()
     values = np.full((len(batches.EPOCH_VARIABLES), first_rows[-1] * MINUTES_PER_DAY), np.nan)
     spans = []

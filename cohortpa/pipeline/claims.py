@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from pathlib import PurePath
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from cohortpa import locations
 from cohortpa.catalog.model import Sources
@@ -37,6 +37,28 @@ class Claim:
         self.rivals += [rival.source.key for rival in rivals]
 
 
+class Visit(NamedTuple):
+    """A participant's visit: recordings that do not overlap, in order of time."""
+
+    person: Person
+    recordings: list[Recording]
+
+
+def visits_of(claims: list[Claim]) -> list[Visit]:
+    return [
+        Visit(person, sorted((recording for _, recording in files), key=lambda each: each.local_start_s))
+        for person, files in sorted(accepted_by_person(claims).items())
+    ]
+
+
+def accepted_by_person(claims: list[Claim]) -> dict[Person, list[tuple[Claim, Recording]]]:
+    by_person = defaultdict(list)
+    for claim in claims:
+        if claim.status == "ok" and claim.person is not None and claim.recording is not None:
+            by_person[claim.person].append((claim, claim.recording))
+    return by_person
+
+
 def identify(file_name: str, pattern: str | None) -> Person | None:
     """
     >>> identify("007 (2021-06-24)RAW.csv.gz", None)
@@ -57,11 +79,7 @@ def identify(file_name: str, pattern: str | None) -> Person | None:
 def settle_claims(index: Index, rule: Sources) -> list[Claim]:
     """A claim for each source. The outcome does not depend on the order in which files arrived."""
     claims = [_claim(source, index, rule.id_pattern) for _, source in sorted(index.sources.items())]
-    by_person: dict[Person | None, list[tuple[Claim, Recording]]] = defaultdict(list)
-    for claim in claims:
-        if claim.status == "ok" and claim.recording is not None:
-            by_person[claim.person].append((claim, claim.recording))
-    for files in by_person.values():
+    for files in accepted_by_person(claims).values():
         _settle_person(files, rule.join_within_days)
     _warn_of_shared_content(claims)
     return claims

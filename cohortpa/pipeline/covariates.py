@@ -1,5 +1,8 @@
 """The covariates of a run, checked against its catalog before any recording is read."""
 
+import unicodedata
+from collections import defaultdict
+
 import pandas as pd
 
 from cohortpa.catalog import Catalog
@@ -37,4 +40,16 @@ def prepare_covariates(table: pd.DataFrame | None, catalog: Catalog) -> Joined |
                 f"population.by names {name!r}, which has the value {MARGIN!r}, the label of the margins. "
                 "Recode it in the participants file."
             )
+        covariates.notices.extend(_spelling_notices(covariates.table[name]))
     return covariates
+
+
+def _spelling_notices(covariate: pd.Series) -> list[str]:
+    spellings = defaultdict(list)
+    for value in covariate.dropna().unique():
+        spellings[unicodedata.normalize("NFKC", str(value)).casefold().rstrip(".")].append(repr(value))
+    return [
+        f"In {covariate.name!r}, {' and '.join(values)} are separate groups. To merge them, spell them alike."
+        for values in spellings.values()
+        if len(values) > 1
+    ]

@@ -10,13 +10,14 @@ import xarray as xr
 
 from cohortpa.catalog import Catalog
 from cohortpa.lake.batches import EPOCH_VARIABLES, SCORE_VARIABLES, label_days
-from cohortpa.lake.index import Rows
+from cohortpa.lake.index import Index, Rows
 from cohortpa.lake.storage import Storage
 from cohortpa.measures.covariates import Joined, join_covariates
 from cohortpa.measures.days import day_table, measure_names, total_days
 from cohortpa.measures.minutes import DIMS
 from cohortpa.measures.participants import participant_table
-from cohortpa.pipeline.claims import Claim, Person
+from cohortpa.pipeline.claims import Claim, Person, accepted_by_person
+from cohortpa.pipeline.keys import seconds_key
 from cohortpa.stats.population import population_table
 from cohortpa.units import MINUTES_PER_DAY
 from cohortpa.variables import PERSON_KEY
@@ -83,6 +84,15 @@ def _span_table(visits: Sequence[Scored]) -> pd.DataFrame:
     }  # fmt: skip
     spans = pd.DataFrame(rows, columns=list(types)).astype(types)
     return spans.assign(first_date=pd.to_datetime(spans["first_date"], unit="D").astype("M8[ns]"))
+
+
+def recording_table(claims: list[Claim], index: Index, catalog: Catalog) -> pd.DataFrame:
+    rows = [
+        (*person, claim.source.key, recording.store, index.seconds[seconds_key(recording.key, catalog)].store)
+        for person, files in accepted_by_person(claims).items()
+        for claim, recording in files
+    ]
+    return pd.DataFrame(rows, columns=[*PERSON_KEY, "source", "raw_store", "seconds_store"], dtype="str")
 
 
 def qc_table(claims: Sequence[Claim]) -> pd.DataFrame:

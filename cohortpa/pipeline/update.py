@@ -1,6 +1,5 @@
 """One update of a lake. Each stage does only what the index does not list; the last one publishes."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from cohortpa import locations
 from cohortpa.catalog import DEFAULT_CATALOG, load_catalog
 from cohortpa.errors import InputError, LakeError
 from cohortpa.lake.batches import split_into_batches
-from cohortpa.lake.index import Index, Recording, Source
+from cohortpa.lake.index import Index, Recording
 from cohortpa.lake.manifest import (
     MANIFEST,
     Manifest,
@@ -25,11 +24,10 @@ from cohortpa.lake.manifest import (
     read_or_create_manifest,
 )
 from cohortpa.lake.storage import Storage
-from cohortpa.pipeline import batch_tasks, keys, recording_tasks, tables
-from cohortpa.pipeline.batch_tasks import Visit
-from cohortpa.pipeline.claims import Claim, Person, settle_claims
+from cohortpa.pipeline import batch_tasks, holdings, keys, recording_tasks, tables
+from cohortpa.pipeline.claims import Claim, Visit, visits_of
 from cohortpa.pipeline.covariates import prepare_covariates
-from cohortpa.pipeline.discovery import find_sources, still_exists
+from cohortpa.pipeline.discovery import find_sources
 from cohortpa.pipeline.workers import Progress, Workers, no_progress, start_workers
 from cohortpa.readers.participants import read_participants
 from cohortpa.variables import PERSON_KEY
@@ -119,7 +117,8 @@ class _Update:
             self._participants_file,
             remembered and remembered.source,
         )
-        self._offered = find_sources(names, {locations.absolute(name) for name in beside if name})
+        self._not_sources = {locations.absolute(name) for name in beside if name}
+        self._offered = find_sources(names, self._not_sources)
         if names and all(source.problem for source in self._offered.values()):
             problems = " ".join(f"{source.key}: {source.problem}" for source in self._offered.values())
             raise InputError(f"no source was found. {problems}".strip())
@@ -145,56 +144,19 @@ class _Update:
             self._manifest = created if created.revision == 0 else self._manifest
 
     def ingest(self, workers: Workers) -> None:
-        """Read new and changed files. A file that is gone stays in the lake."""
-        index = self._index
-        known_by_size: dict[int | None, set[str]] = defaultdict(set)
-        for source in index.sources.values():
-            known_by_size[source.size_bytes].add(source.recording or "")
-        jobs = []
-        for location, source in self._offered.items():
-            held = index.sources.get(location)
-            if source.problem is not None:
-                index.sources[location] = held if held and held.recording else source
-            elif held is not None and _is_unchanged(held, source):
-                self._n_unchanged += 1
-            else:
-                jobs.append((source, frozenset(known_by_size[source.size_bytes])))
-
+        offered = self._offered.values()
+        self._n_unchanged = sum(holdings.is_unchanged(self._index, source) for source in offered)
         task = partial(recording_tasks.ingest, self.storage, self._catalog)
-        for source, recording, seconds in workers.map("Reading and counting files", task, jobs):
-            index.sources[source.key] = source
-            self._n_read += source.recording is not None
-            if recording is None or seconds is None:
-                continue
-            if recording.key in index.recordings:  # a copy, read in this same run
-                self.storage.remove(recording.store)
-                self.storage.remove(seconds.store)
-            else:
-                index.recordings[recording.key], index.seconds[seconds.key] = recording, seconds
+        ingested = workers.map(
+            "Reading and counting files", task, holdings.files_to_read(self._index, offered)
+        )
+        self._n_read = sum(each.source.recording is not None for each in ingested)
+        holdings.note_ingested(self._index, self.storage, ingested)
+        holdings.note_unreachable(self._index, offered)
 
     def identify(self) -> None:
-        """Give files to participants, forgetting those that the user has since moved or thrown out."""
-        self._claims = settle_claims(self._index, self._catalog.sources)
-        if withdrawn := [claim.source.key for claim in self._claims if self._was_withdrawn(claim)]:
-            for location in withdrawn:
-                del self._index.sources[location]
-            self._claims = settle_claims(self._index, self._catalog.sources)
-        by_person: dict[Person, list[Recording]] = defaultdict(list)
-        for claim in self._claims:
-            if claim.status == "ok" and claim.person and claim.recording:
-                by_person[claim.person].append(claim.recording)
-        self._visits = [
-            Visit(person, tuple(sorted(recordings, key=lambda recording: recording.local_start_s)))
-            for person, recordings in sorted(by_person.items())
-        ]
-
-    def _was_withdrawn(self, claim: Claim) -> bool:
-        """Gone from its place, and either never readable, or the rival of a file that is still there."""
-        if claim.source.key in self._offered or (claim.recording and not claim.rivals):
-            return False
-        return not still_exists(claim.source.key) and (
-            not claim.recording or any(map(still_exists, claim.rivals))
-        )
+        self._claims = holdings.settle(self._index, self._catalog.sources, self._offered, self._not_sources)
+        self._visits = visits_of(self._claims)
 
     def _seconds_key(self, recording: Recording) -> str:
         return keys.seconds_key(recording.key, self._catalog)
@@ -218,7 +180,10 @@ class _Update:
             self._minutes_keys.append(key := keys.minutes_key(visit.person, (entry.key for entry in seconds)))
             if key not in self._index.minutes:
                 todo.append((key, visit, seconds))
-        jobs = [todo[part] for part in split_into_batches([len(visit.day_range) for _, visit, _ in todo])]
+        jobs = [
+            todo[part]
+            for part in split_into_batches([len(batch_tasks.day_range(visit)) for _, visit, _ in todo])
+        ]
         for spans in workers.map("Summing minutes", partial(batch_tasks.sum_minutes, self.storage), jobs):
             self._index.minutes |= {span.key: span for span in spans}
 
@@ -248,21 +213,10 @@ class _Update:
         ]
         frames, notices = tables.result_tables(self.storage, catalog, scored, self._covariates)
         frames["qc"] = tables.qc_table(self._claims)
-        frames["recordings"] = pd.DataFrame(
-            [
-                (
-                    *claim.person,
-                    claim.source.key,
-                    recording.store,
-                    index.seconds[self._seconds_key(recording)].store,
-                )
-                for claim in self._claims
-                if claim.status == "ok" and claim.person and (recording := claim.recording)
-            ],
-            columns=[*PERSON_KEY, "source", "raw_store", "seconds_store"],
-            dtype="str",
-        )
+        frames["recordings"] = tables.recording_table(self._claims, index, catalog)
+        index_pieces = index.save(self.storage)
         result = Result(
+            sources=index_pieces["sources"],
             catalog=catalog.model_dump(mode="json"),
             settings=self._settings,
             bands=list(catalog.intensity.lower_bounds),
@@ -273,7 +227,7 @@ class _Update:
             tables={name: self._write_table(name, frame) for name, frame in frames.items()},
         )
         changes: dict[str, Any] = {
-            "index": index.save(self.storage),
+            "index": index_pieces,
             "last_catalog": catalog.name,
             "results": {**self._manifest.results, catalog.name: result},
         }
@@ -297,11 +251,3 @@ class _Update:
             location: source.problem for location, source in self._offered.items() if source.problem
         }
         return Outcome(self._catalog.name, self._n_read, self._n_unchanged, unreachable | refused)
-
-
-def _is_unchanged(held: Source, offered: Source) -> bool:
-    return (
-        offered.modified is not None
-        and (held.size_bytes, held.modified) == (offered.size_bytes, offered.modified)
-        and held.recording == keys.recording_key(held.sha256 or "")
-    )

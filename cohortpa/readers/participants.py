@@ -33,6 +33,8 @@ def read_participants(location: locations.Location, id_column: str | None = None
 def _parse(content: str, id_names: tuple[str, ...]) -> pd.DataFrame:
     delimiter, rows = _rows_from_header(content, id_names)
     (_, header), *rows = rows
+    if content.count('"') % 2 and any("\n" in cell for _, cells in rows for cell in cells):
+        raise UnreadableError("a quote in it is never closed, which would swallow rows", "Close or remove it")
     folded = [name.casefold() for name in header]
     if repeated := [name for name in header if name and folded.count(name.casefold()) > 1]:
         raise UnreadableError(f"it has two columns named {repeated[0]!r}", "Rename one")
