@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
+import xarray as xr
 from builders import moving, write_gt3x
 from reference import as_raw
 
@@ -134,6 +135,30 @@ def test_a_slice_keeps_its_times(tmp_path):
         raw.sel(time="2025")
     means = raw["acceleration"].resample(time="1min").mean()
     np.testing.assert_allclose(means, raw["acceleration"].to_numpy().reshape(5, -1, 3).mean(axis=1))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda data: data.to_pandas().to_xarray(),
+        lambda data: data.to_dataframe().to_xarray(),
+        lambda data: data.coarsen(time=30).mean(),
+        lambda data: data.rolling(time=5).mean(),
+        lambda data: data.groupby("time.second").max(),
+        lambda data: data.diff("time"),
+        lambda data: data - data.mean("time"),
+        lambda data: data.where(data.sel(axis="y", drop=True) < -1, drop=True),
+        lambda data: data.idxmax("time"),
+        lambda data: data.rename(time="moment"),
+        lambda data: xr.concat([data[:50], data[70:]], "time"),
+    ],
+)
+def test_the_computed_time_coordinate_acts_like_a_stored_one(tmp_path, use):
+    computed = pa.read(write_gt3x(tmp_path / "a.gt3x", moving(10, seed=2)))["acceleration"]
+    stored = computed.drop_vars("time").assign_coords(time=computed["time"].to_numpy())
+    ours, expected = use(computed), use(stored)
+    assert ours.sizes == expected.sizes
+    pd.testing.assert_frame_equal(*(pd.DataFrame(each.to_dataframe()) for each in (ours, expected)))
 
 
 def test_a_users_own_dataset_is_read_by_its_labels():

@@ -46,11 +46,11 @@ def overview(
 
 @app.command()
 def demo(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Gets about 400 MB of files.")] = Path(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Gets about 170 MB of files.")] = Path(
         "cohortpa-demo"
     ),
 ) -> None:
-    """Write a synthetic cohort of .gt3x files, and run it into DIR/lake."""
+    """Write synthetic .gt3x files, and run them into DIR/lake."""
     from cohortpa.cli.running import run_demo
 
     run_demo(folder)
@@ -63,9 +63,7 @@ def run(
     ],
     sources: Annotated[
         list[str] | None,
-        Argument(
-            metavar="[SOURCE]...", help="Files, folders, globs or URLs. None: score what the lake holds."
-        ),
+        Argument(metavar="SOURCE", help="Files, folders, globs or URLs. None: score what the lake holds."),
     ] = None,
     catalog: Annotated[str, Option(metavar="NAME|FILE", help="The study's protocol.")] = "actilife",
     participants: Annotated[
@@ -174,7 +172,7 @@ def status(
 
 @app.command()
 def catalogs(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="A catalog to print.")] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="A catalog to print.")] = None,
 ) -> None:
     """List the catalogs that ship with cohortpa, or print one as TOML."""
     from cohortpa.catalog import load_catalog, shipped_catalogs

@@ -1,14 +1,14 @@
 """A `time` coordinate for raw samples that is computed on demand, since a week has 50 million of them."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from xarray.core.indexing import IndexSelResult
-from xarray.indexes import CoordinateTransform, CoordinateTransformIndex
+from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
 from cohortpa.units import NS_PER_S
 from cohortpa.variables import attrs_of
@@ -68,6 +68,20 @@ class SampleIndex(CoordinateTransformIndex):
         if (found < 0).any():
             raise KeyError(f"no sample at {wanted[found < 0][0]}; try method='nearest'")
         return IndexSelResult({"time": near[found] if np.ndim(label) else int(near[found[0]])})
+
+    def to_pandas_index(self) -> pd.DatetimeIndex:
+        everything = {"time": np.arange(len(self.transform.samples))}
+        return pd.DatetimeIndex(self.transform.forward(everything)["time"], name="time")
+
+    @classmethod
+    def concat(cls, indexes: Sequence[Any], dim: Hashable, positions: Any = None) -> Any:
+        ordinary = [PandasIndex(index.to_pandas_index(), dim) for index in indexes]
+        return PandasIndex.concat(ordinary, dim, positions)
+
+    def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> Any:
+        if "time" not in name_dict and "time" not in dims_dict:
+            return self
+        return PandasIndex(self.to_pandas_index(), "time").rename(name_dict, dims_dict)
 
     def _positions(self, first: Any, last: Any) -> tuple[int, int]:
         """Both ends count, and text such as '2024-03-01' stands for its whole period."""
