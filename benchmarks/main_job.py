@@ -115,7 +115,7 @@ def benchmark(folder: Path, n_days: int) -> bool:
     print(
         f"Synthetic {n_days}-day files at {RATE_HZ} Hz; {times['n_different']} counts differ from agcounts\n"
     )
-    print("| work | cohortpa | peer | ratio |\n|---|---|---|---|")
+    print("| work; peer | cohortpa | peer | ratio |\n|---|---|---|---|")
     for work, ours, theirs, unit in (
         ("counts and steps kernel; agcounts", times["kernel_s"], times["agcounts_s"], "s"),
         (f"file to results, each of {N_FILES} files; pygt3x + agcounts", batch_s, peers_s, "s"),

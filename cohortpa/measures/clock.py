@@ -43,11 +43,16 @@ class SampleIndex(CoordinateTransformIndex):
 
     transform: SampleClock
 
-    def isel(self, indexers: Mapping[Any, Any]) -> "SampleIndex | None":
-        chosen, clock = indexers.get("time"), self.transform
-        if not isinstance(chosen, slice) or (chosen.step or 1) < 0:
+    def isel(self, indexers: Mapping[Any, Any]) -> xr.Index | None:
+        chosen, clock = indexers["time"], self.transform
+        if isinstance(chosen, slice):
+            part = SampleIndex(SampleClock(clock.start_ns, clock.rate_hz, clock.samples[chosen]))
+            return part if part.transform.samples.step > 0 else PandasIndex(part.to_pandas_index(), "time")
+        if np.ndim(chosen) != 1 or getattr(chosen, "dims", ("time",)) != ("time",):
             return None
-        return SampleIndex(SampleClock(clock.start_ns, clock.rate_hz, clock.samples[chosen]))
+        chosen = np.asarray(chosen)
+        positions = np.flatnonzero(chosen) if chosen.dtype == bool else chosen % len(clock.samples)
+        return PandasIndex(clock.forward({"time": positions})["time"], "time")
 
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> IndexSelResult:
         label, clock = labels["time"], self.transform
