@@ -109,6 +109,21 @@ def test_a_wrong_call_exits_with_2_and_a_remedy(cli, study, monkeypatch, argumen
     assert not (study / "nowhere").exists()
 
 
+def test_a_fault_of_our_own_does_not_look_like_a_refused_file(cli, study, monkeypatch):
+    monkeypatch.setattr("cohortpa.pipeline.tables.qc_table", lambda claims: 1 / 0)
+    call = cli("run", "--lake", study / "lake")
+    assert call.code == 3 and "ZeroDivisionError" in call.err
+
+
+def test_cut_points_without_mvpa_say_so(cli, tmp_path):
+    settings = ["intensity.cut_points={low=0, high=500}", "valid.min_days=1", "valid.min_wear_min=1"]
+    options = [part for setting in settings for part in ("--set", setting)]
+    call = cli("run", write_gt3x(tmp_path / "a.gt3x"), "--lake", tmp_path / "lake", *options)
+    assert call.code == 0 and "MVPA is missing" in call.err
+    population = cli("export", tmp_path / "lake", "population").table.set_index("variable")
+    assert population.loc[["high_min", "mvpa_min"], "n"].tolist() == [1, 0]
+
+
 def test_importing_and_help_load_nothing_heavy():
     code = "import sys, cohortpa, cohortpa.cli; print(*{name.partition('.')[0] for name in sys.modules})"
     loaded = subprocess.run(

@@ -175,6 +175,7 @@ def test_a_clock_on_utc_gives_local_days(tmp_path):
     assert lake.raw("a")["time"][0] == np.datetime64(START)
     assert lake.days["date"].item().date().isoformat() == "2024-03-03"
     assert np.flatnonzero(lake.minutes["steps"].notnull()).tolist() == [1410, 1411]
+    assert "local (UTC-10.5)" in lake.qc["warnings"].item()
 
 
 @pytest.mark.parametrize(

@@ -127,7 +127,9 @@ def test_workers_chunks_and_batches_never_change_a_result(sources, fresh, tmp_pa
 
 
 def test_a_dask_cluster_gives_the_same_result(sources, fresh, tmp_path):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
         assert_same(
             pa.run(sources, lake=tmp_path / "a", settings=LENIENT, scheduler=cluster.scheduler_address), fresh
         )

@@ -2,9 +2,10 @@
 
 import io
 import sys
+import traceback
 
 from cohortpa.cli.commands import app
-from cohortpa.cli.console import EXIT_WRONG_CALL, say
+from cohortpa.cli.console import EXIT_FAULT, EXIT_WRONG_CALL, say
 from cohortpa.errors import CohortpaError
 
 
@@ -16,3 +17,7 @@ def main() -> None:
     except CohortpaError as error:
         say(f"Error: {error}", style="red")
         sys.exit(EXIT_WRONG_CALL)
+    except Exception:
+        # Python would exit with 1, which tells a script that the rest was done.
+        traceback.print_exc()
+        sys.exit(EXIT_FAULT)

@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 
 EXIT_REFUSED = 1
 EXIT_WRONG_CALL = 2
+EXIT_FAULT = 3
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)

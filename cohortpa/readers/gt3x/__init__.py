@@ -15,7 +15,7 @@ from cohortpa.readers.gt3x.info import DOWNLOAD_AGAIN, Info, parse_info
 from cohortpa.readers.gt3x.log import READ_BYTES, Log
 from cohortpa.readers.gt3x.timeline import Timeline
 from cohortpa.readers.stream import Header, Quality, RawStream, Samples
-from cohortpa.units import NS_PER_S
+from cohortpa.units import NS_PER_S, SECONDS_PER_HOUR
 from cohortpa.wording import count_of
 
 _ZIP_MAGIC = b"PK\x03\x04"
@@ -80,6 +80,9 @@ def _log_stream(file: IO[bytes], info: Info) -> RawStream:
         raise UnreadableError("it holds no acceleration samples", "Check that the device recorded raw data")
     header = _header(info, timeline.start_s, _units_per_g(info, log), log.clock_to_local_s)
     quality = Quality()
+    if log.clock_to_local_s:
+        offset_h = log.clock_to_local_s / SECONDS_PER_HOUR
+        quality.notes.append(f"its clock ran on UTC; a lake's days and minutes are local (UTC{offset_h:+g})")
     is_turned = info.serial.startswith("MOS") and info.firmware == "1.6.0"
     if is_turned:
         quality.notes.append("X and Y were turned back: firmware 1.6.0 records them turned by 90 degrees")
