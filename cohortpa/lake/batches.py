@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cohortpa.lake import stores
-from cohortpa.lake.index import Rows
+from cohortpa.lake.index import Span
 from cohortpa.lake.storage import Storage
 from cohortpa.measures.minutes import DIMS
 from cohortpa.units import MINUTES_PER_DAY
@@ -20,7 +20,7 @@ BATCH_DAYS = 2048
 CHUNK_DAYS = 64
 
 
-def label_days(people: Sequence[tuple[str, str]], spans: Sequence[Rows]) -> xr.Dataset:
+def label_days(people: Sequence[tuple[str, str]], spans: Sequence[Span]) -> xr.Dataset:
     """The coordinates of a batch, for each (participant, visit) and its span of days."""
     n_days = [span.n_days for span in spans]
     day = np.concatenate([np.arange(1, n + 1) for n in n_days])
@@ -68,7 +68,7 @@ def read_days(storage: Storage, name: str, spans: Iterable[tuple[str, int, int]]
     return values
 
 
-def read_batch(storage: Storage, names: Iterable[str], spans: Sequence[Rows]) -> dict[str, xr.Variable]:
+def read_batch(storage: Storage, names: Iterable[str], spans: Sequence[Span]) -> dict[str, xr.Variable]:
     row_ranges = [(span.store, span.first_row, span.first_row + span.n_days) for span in spans]
     return {name: xr.Variable(DIMS, read_days(storage, name, row_ranges)) for name in names}
 

@@ -66,7 +66,7 @@ class Seconds:
 
 
 @dataclass(frozen=True)
-class Rows:
+class Span:
     """One participant's visit: consecutive days of a batch's store, and of its table of day totals."""
 
     key: str
@@ -82,8 +82,8 @@ class Index:
     sources: dict[str, Source] = field(default_factory=dict)
     recordings: dict[str, Recording] = field(default_factory=dict)
     seconds: dict[str, Seconds] = field(default_factory=dict)
-    minutes: dict[str, Rows] = field(default_factory=dict)
-    scores: dict[str, Rows] = field(default_factory=dict)
+    minutes: dict[str, Span] = field(default_factory=dict)
+    scores: dict[str, Span] = field(default_factory=dict)
 
     @classmethod
     def load(cls, storage: Storage, pieces: dict[str, str]) -> "Index":

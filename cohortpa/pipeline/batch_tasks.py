@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from cohortpa.catalog import Catalog
 from cohortpa.lake import batches, recordings
-from cohortpa.lake.index import Recording, Rows, Seconds
+from cohortpa.lake.index import Recording, Seconds, Span
 from cohortpa.lake.minutes import band_flags
 from cohortpa.lake.storage import Storage
 from cohortpa.measures import seconds
@@ -37,7 +37,7 @@ def _minute_range(recording: Recording) -> range:
     return range(seconds.first_epoch_s(span_s.start, 60) // 60, span_s.stop // 60)
 
 
-def sum_minutes(storage: Storage, batch: list[tuple[str, Visit, list[Seconds]]]) -> list[Rows]:
+def sum_minutes(storage: Storage, batch: list[tuple[str, Visit, list[Seconds]]]) -> list[Span]:
     """Lay each visit's seconds out as minutes of local days, in one store."""
     piece = storage.new_store_name("minutes", batch[0][0])
     day_ranges = [day_range(visit) for _, visit, _ in batch]
@@ -45,7 +45,7 @@ def sum_minutes(storage: Storage, batch: list[tuple[str, Visit, list[Seconds]]])
     values = np.full((len(batches.EPOCH_VARIABLES), first_rows[-1] * MINUTES_PER_DAY), np.nan)
     spans = []
     for (key, visit, counted), days, first_row in zip(batch, day_ranges, first_rows, strict=False):
-        spans.append(Rows(key, piece, first_row, len(days), days.start))
+        spans.append(Span(key, piece, first_row, len(days), days.start))
         for recording, stored in zip(visit.recordings, counted, strict=True):
             position = _minute_range(recording).start + (first_row - days.start) * MINUTES_PER_DAY
             blocks = recordings.read_seconds(storage, stored.store)
@@ -59,7 +59,7 @@ def sum_minutes(storage: Storage, batch: list[tuple[str, Visit, list[Seconds]]])
     return spans
 
 
-def score(storage: Storage, catalog: Catalog, batch: list[tuple[str, Person, Rows]]) -> list[Rows]:
+def score(storage: Storage, catalog: Catalog, batch: list[tuple[str, Person, Span]]) -> list[Span]:
     """Classify a batch's minutes and total its days."""
     spans = [span for _, _, span in batch]
     labels = batches.label_days([person for _, person, _ in batch], spans)

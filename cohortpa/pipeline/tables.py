@@ -10,7 +10,7 @@ import xarray as xr
 
 from cohortpa.catalog import Catalog
 from cohortpa.lake.batches import EPOCH_VARIABLES, SCORE_VARIABLES, label_days
-from cohortpa.lake.index import Index, Rows
+from cohortpa.lake.index import Index, Span
 from cohortpa.lake.storage import Storage
 from cohortpa.measures.covariates import Joined, join_covariates
 from cohortpa.measures.days import day_table, measure_names, total_days
@@ -27,8 +27,8 @@ _TALLIES = ("idle_sleep_s", "usb_s", "missing_s", "damaged_records", "repeated_r
 
 class Scored(NamedTuple):
     person: Person
-    minutes: Rows
-    scores: Rows
+    minutes: Span
+    scores: Span
 
 
 def result_tables(
@@ -55,7 +55,7 @@ def result_tables(
 
 def _day_totals(storage: Storage, catalog: Catalog, visits: Sequence[Scored]) -> pd.DataFrame:
     if not visits:
-        no_days = label_days([("", "")], [Rows("", "", first_row=0, n_days=0, first_day=0)])
+        no_days = label_days([("", "")], [Span("", "", first_row=0, n_days=0, first_day=0)])
         no_values = xr.Variable(DIMS, np.empty((0, MINUTES_PER_DAY)))
         no_minutes = no_days.assign(dict.fromkeys((*EPOCH_VARIABLES, *SCORE_VARIABLES), no_values))
         totals = total_days(no_minutes, catalog.intensity, catalog.bouts)
