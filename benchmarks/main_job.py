@@ -2,7 +2,7 @@
 
     python benchmarks/main_job.py [--days 7]
 
-The peers need about 2 GB of memory for each day. Exits with 1 if a target is missed.
+The peers need about 9 GB of memory for 7 days. Exits with 1 if a target is missed.
 """
 
 import argparse

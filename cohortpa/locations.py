@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePath
@@ -36,6 +37,18 @@ def filesystem_of(location: str) -> tuple[fsspec.AbstractFileSystem, str]:
 
 def file_name(location: str) -> str:
     return PurePath(unquote(urlsplit(location).path) if is_web_url(location) else location).name
+
+
+@contextmanager
+def drafting(target: Path) -> Iterator[Path]:
+    """A hidden file to write, which replaces `target` in one step once it is whole."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield draft
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 @contextmanager

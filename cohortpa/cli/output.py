@@ -1,7 +1,6 @@
 """Tables out: CSV on standard output, or a CSV or Parquet file."""
 
 import sys
-import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
@@ -12,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cohortpa.errors import CohortpaError
+from cohortpa.locations import drafting
 
 # What a spreadsheet would run as a formula. A plain signed number is not one.
 _FORMULA = r"^(?![+-]\d+(?:\.\d+)?$)([=+\-@\t\r])"
@@ -29,15 +29,9 @@ def write_table(parts: Iterable[pd.DataFrame], path: Path | None) -> None:
         _write_csv(parts, sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return
-    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                (_write_csv if path.suffix.lower() == ".csv" else _write_parquet)(parts, file)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with drafting(path) as draft, draft.open("wb") as file:
+            (_write_csv if path.suffix.lower() == ".csv" else _write_parquet)(parts, file)
     except OSError as error:
         raise CohortpaError(f"{path} cannot be written ({error.strerror}). Choose another place.") from None
 

@@ -70,17 +70,10 @@ class Storage:
             filesystem, path = locations.filesystem_of(self.location(piece))
             filesystem.pipe_file(path, content)  # an object appears whole or not at all
             return
-        target = Path(self.location(piece))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{uuid.uuid4().hex}.partial")
-        try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with locations.drafting(Path(self.location(piece))) as draft, draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
 
     def write_table(self, name: str, table: pa.Table) -> str:
         """Store a table under its content's hash, so that an unchanged one is not stored twice."""

@@ -53,10 +53,14 @@ def visits_of(claims: list[Claim]) -> list[Visit]:
 
 def accepted_by_person(claims: list[Claim]) -> dict[Person, list[tuple[Claim, Recording]]]:
     by_person = defaultdict(list)
-    for claim in claims:
-        if claim.status == "ok" and claim.person is not None and claim.recording is not None:
-            by_person[claim.person].append((claim, claim.recording))
+    for claim, recording in _accepted(claims):
+        if claim.person is not None:
+            by_person[claim.person].append((claim, recording))
     return by_person
+
+
+def _accepted(claims: list[Claim]) -> list[tuple[Claim, Recording]]:
+    return [(claim, claim.recording) for claim in claims if claim.status == "ok" and claim.recording]
 
 
 def identify(file_name: str, pattern: str | None) -> Person | None:
@@ -146,11 +150,8 @@ def _is_copy(original: Recording, other: Recording) -> bool:
 
 def _warn_of_shared_content(claims: list[Claim]) -> None:
     by_start: dict[tuple[str, int], list[tuple[Claim, Recording]]] = defaultdict(list)
-    for claim in claims:
-        if claim.status == "ok" and claim.recording is not None:
-            by_start[claim.recording.serial or claim.recording.key, claim.recording.start_ns].append(
-                (claim, claim.recording)
-            )
+    for claim, recording in _accepted(claims):
+        by_start[recording.serial or recording.key, recording.start_ns].append((claim, recording))
     for files in by_start.values():
         for claim, recording in files if len(files) > 1 else []:
             twins = [other for other, theirs in files if other is not claim and _is_copy(recording, theirs)]

@@ -22,11 +22,11 @@ def files_to_read(index: Index, offered: Iterable[Source]) -> list[tuple[Source,
     return [
         (source, known.get(source.size_bytes, frozenset()))
         for source in offered
-        if source.problem is None and not is_unchanged(index, source)
+        if source.problem is None and not _is_unchanged(index, source)
     ]
 
 
-def is_unchanged(index: Index, offered: Source) -> bool:
+def _is_unchanged(index: Index, offered: Source) -> bool:
     held = index.sources.get(offered.key)
     return (
         held is not None

@@ -145,11 +145,10 @@ class _Update:
 
     def ingest(self, workers: Workers) -> None:
         offered = self._offered.values()
-        self._n_unchanged = sum(holdings.is_unchanged(self._index, source) for source in offered)
+        jobs = holdings.files_to_read(self._index, offered)
+        self._n_unchanged = sum(source.problem is None for source in offered) - len(jobs)
         task = partial(recording_tasks.ingest, self.storage, self._catalog)
-        ingested = workers.map(
-            "Reading and counting files", task, holdings.files_to_read(self._index, offered)
-        )
+        ingested = workers.map("Reading and counting files", task, jobs)
         self._n_read = sum(each.source.recording is not None for each in ingested)
         holdings.note_ingested(self._index, self.storage, ingested)
         holdings.note_unreachable(self._index, offered)

@@ -36,7 +36,6 @@ PEOPLE = (
 def write_cohort(folder: Path, on_written: Callable[[int], None]) -> tuple[list[Path], Path]:
     """Write whichever recordings are not there yet; return them all, and the participants file."""
     recordings = [folder / "recordings" / f"{person.participant}.gt3x" for person in PEOPLE]
-    recordings[0].parent.mkdir(parents=True, exist_ok=True)
     for number, (person, path) in enumerate(zip(PEOPLE, recordings, strict=True), 1):
         if not path.exists():
             liveliness = float(np.interp(person.age, (20, 80), (1.3, 0.4)))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from cohortpa.locations import drafting
 from cohortpa.readers.gt3x.layout import (
     EVENT,
     METADATA,
@@ -58,15 +59,13 @@ def write_recording(
         "Limb": "Waist",
         "Subject Name": "synthetic",
     }
-    draft = path.with_name(f".{path.name}.partial")
-    with zipfile.ZipFile(draft, "w") as archive:
+    with drafting(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         with archive.open(zipfile.ZipInfo("log.bin"), "w", force_zip64=True) as log:
             for content in _log(rng, wear_h, rate_hz, liveliness, idle_sleep):
                 log.write(content)
         archive.writestr(
             zipfile.ZipInfo("info.txt"), "".join(f"{key}: {value}\r\n" for key, value in info.items())
         )
-    draft.replace(path)
 
 
 def _log(
