@@ -7,11 +7,11 @@ from cohortpa.errors import CatalogError, CohortpaError, InputError, LakeError
 
 if TYPE_CHECKING:
     from cohortpa import plots
-    from cohortpa.analyses.phenotype_model import apply_phenotype
-    from cohortpa.analyses.phenotypes import phenotype
+    from cohortpa.analyses.mapping import map_raw
+    from cohortpa.analyses.phenotypes.fitting import phenotype
+    from cohortpa.analyses.phenotypes.model import apply_phenotype
     from cohortpa.lake.view import Lake, open_lake
     from cohortpa.measures.epochs import counts, steps
-    from cohortpa.pipeline.mapping import map_raw
     from cohortpa.pipeline.run import run
     from cohortpa.readers.dataset import read
 
@@ -36,11 +36,11 @@ __all__ = [
 # Imported on first use, so that `cohortpa --help` does not wait for the scientific stack.
 _MODULE_OF = {
     "Lake": "lake.view",
-    "apply_phenotype": "analyses.phenotype_model",
+    "apply_phenotype": "analyses.phenotypes.model",
     "counts": "measures.epochs",
-    "map_raw": "pipeline.mapping",
+    "map_raw": "analyses.mapping",
     "open_lake": "lake.view",
-    "phenotype": "analyses.phenotypes",
+    "phenotype": "analyses.phenotypes.fitting",
     "read": "readers.dataset",
     "run": "pipeline.run",
     "steps": "measures.epochs",

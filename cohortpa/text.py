@@ -64,6 +64,11 @@ def as_label(cell: object) -> str | None:
     return unicodedata.normalize("NFC", str(cell)).strip("\0\ufeff").strip() or None
 
 
+def as_labels(column: Any) -> Any:
+    """`as_label` of each cell of a pandas column."""
+    return column.astype(object).map(as_label, na_action="ignore").astype("str")
+
+
 def as_id(cell: object) -> str | None:
     """A participant or a visit in a table. Software that takes IDs for numbers writes 144 as 144.0.
 

@@ -12,6 +12,7 @@ FIRST_MONDAY = 4  # in days since 1970
 DEFAULT_WAIT_S = 600.0
 
 AXES = ("x", "y", "z")
+VERTICAL_AXIS = AXES.index("y")
 # The rates that ActiGraph devices offer, and for which ActiLife defines counts.
 ACTILIFE_RATES_HZ = (30, 40, 50, 60, 70, 80, 90, 100)
 

@@ -15,7 +15,7 @@ from cohortpa import locations
 from cohortpa.errors import CohortpaError
 from cohortpa.pipeline.request import Outcome, Request
 from cohortpa.pipeline.update import prepare
-from cohortpa.pipeline.workers import Progress
+from cohortpa.pipeline.workers.tasks import Progress
 
 from .artifacts import slug_of
 from .update import progress_of_flow, reprocess_lake, update_lake

@@ -13,10 +13,10 @@ from cohortpa.catalog import DEFAULT_CATALOG
 from cohortpa.errors import ClusterError
 from cohortpa.lake.lock import BusyError
 from cohortpa.pipeline import update
-from cohortpa.pipeline.clusters import Cluster
 from cohortpa.pipeline.request import Observer, Outcome, Request, protocols_of
 from cohortpa.pipeline.variants import to_reprocess
-from cohortpa.pipeline.workers import Progress, no_progress
+from cohortpa.pipeline.workers.clusters import Cluster
+from cohortpa.pipeline.workers.tasks import Progress, no_progress
 from cohortpa.units import DEFAULT_WAIT_S
 from cohortpa.wording import count_of, first_few
 

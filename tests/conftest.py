@@ -28,7 +28,7 @@ def data():
 def no_pause_for_fresh_files():
     """Every test's files are a moment old. Tests of files that are still arriving put the pause back."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cohortpa.pipeline.arrivals.sleep", lambda seconds: None)
+        patch.setattr("cohortpa.pipeline.ingest.arrivals.sleep", lambda seconds: None)
         yield
 
 

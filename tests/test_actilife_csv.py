@@ -9,7 +9,8 @@ from builders import START, csv_text, moving
 from reference import rounded
 
 import cohortpa as pa
-from cohortpa.readers import actilife_csv, csv_rows
+from cohortpa.readers.actilife import raw_csv
+from cohortpa.readers.parsing import csv_rows
 
 SAMPLES_G = rounded(moving(20, seed=3) / 256)
 SAMPLES_G[:300] = 0
@@ -69,7 +70,7 @@ def test_every_form_gives_the_same_recording(read, form, text):
 
 @pytest.mark.parametrize("row", ["0,125;-1,00390625;0", '"0,125","-1,00390625","0"'])
 def test_decimals_that_first_show_after_a_long_run_of_zeros(read, monkeypatch, row):
-    monkeypatch.setattr("cohortpa.readers.csv_rows.READ_CHARS", 1000)
+    monkeypatch.setattr("cohortpa.readers.parsing.csv_rows.READ_CHARS", 1000)
     delimiter = ";" if ";" in row else ","
     lead = PLAIN[: PLAIN.index("Z\n") + 2] + "0,0,0\n" * 3000
     raw = read(lead.replace(",", delimiter) + f"{row}\n" * 30)
@@ -130,11 +131,11 @@ def test_refusals_name_the_file_and_the_cause(read, content, cause):
 @pytest.mark.parametrize("stamped", [False, True])
 def test_the_quick_parser_changes_no_result_and_no_refusal(read, monkeypatch, form, stamped):
     text = FORMS[form](csv_text(SAMPLES_G[300:375], start="2024-03-04 23:59:59", stamped=stamped))
-    rng, quick, n_read = np.random.default_rng(0), actilife_csv.usual_rows, 0
+    rng, quick, n_read = np.random.default_rng(0), raw_csv.usual_rows, 0
     assert quick(text.partition("Z\n")[2].encode(), text[text.index("Y") + 1], is_stamped=stamped)
 
     def outcome(content, parser):
-        monkeypatch.setattr(actilife_csv, "usual_rows", parser)
+        monkeypatch.setattr(raw_csv, "usual_rows", parser)
         try:
             raw = read(content)
         except pa.InputError:

@@ -8,7 +8,7 @@ import pytest
 from builders import LENIENT, moving, write_gt3x
 
 import cohortpa as pa
-from cohortpa.report import epoch_tables
+from cohortpa.report.exports import epoch_tables
 
 
 @pytest.fixture(scope="module")

@@ -13,16 +13,16 @@ from services import free_port, running, until
 
 import cohortpa as pa
 from cohortpa.errors import ClusterError
-from cohortpa.pipeline import workers
-from cohortpa.pipeline.clusters import Cluster
 from cohortpa.pipeline.request import Observer, Protocol, Request
 from cohortpa.pipeline.update import update_lake
+from cohortpa.pipeline.workers import tasks
+from cohortpa.pipeline.workers.clusters import Cluster
 
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
 JOBS = 'max_jobs = 2\nscheduler_host = "127.0.0.1"\ncores = 1\nmemory = "1GB"\nwalltime = "00:10:00"\n'
 DEADLY = """
 import os
-from cohortpa.pipeline import ingest
+from cohortpa.pipeline.ingest import files
 from cohortpa.readers.formats import open_stream
 
 def open_or_die(path, options):
@@ -30,7 +30,7 @@ def open_or_die(path, options):
         os._exit(1)
     return open_or_die(path, options) if path.stem == "endless" else open_stream(path, options)
 
-ingest.open_stream = open_or_die
+files.open_stream = open_or_die
 """
 
 
@@ -86,11 +86,11 @@ def test_a_file_that_kills_its_workers_is_refused_and_the_rest_finish(cluster, t
     sources = [
         write_gt3x(tmp_path / f"{name}.gt3x", seed=len(name)) for name in ("deadly", "fine", "good one")
     ]
-    outcome = update(sources, tmp_path / "lake", address, workers.no_progress)
+    outcome = update(sources, tmp_path / "lake", address, tasks.no_progress)
     assert list(outcome.refused) == [str(sources[0])] and "died" in outcome.refused[str(sources[0])]
     assert pa.open_lake(tmp_path / "lake").participants["participant"].tolist() == ["fine", "good one"]
     with pytest.raises(RuntimeError, match="RecursionError"):  # whose traceback is too deep to unpickle
-        update([write_gt3x(tmp_path / "endless.gt3x")], tmp_path / "lake", address, workers.no_progress)
+        update([write_gt3x(tmp_path / "endless.gt3x")], tmp_path / "lake", address, tasks.no_progress)
 
 
 def test_a_worker_that_sees_another_lake_is_noticed(cluster, sources):
@@ -103,7 +103,7 @@ def test_a_worker_that_sees_another_lake_is_noticed(cluster, sources):
 def test_a_cluster_without_workers_or_scheduler_is_not_waited_for(cluster, sources, tmp_path, monkeypatch):
     address, scheduler, _ = cluster
     with Client(address, set_as_default=False) as client, pytest.raises(ClusterError, match="had no worker"):
-        workers.Workers(client=client, patience_s=0.1).run("Waiting", abs, [1], print)
+        tasks.Workers(client=client, patience_s=0.1).run("Waiting", abs, [1], print)
     with pytest.raises(ClusterError, match="scheduler went away"):
         update(sources, tmp_path / "lake", address, lambda *_: scheduler.kill())
     assert not list(tmp_path.glob("lake/.locks/*"))

@@ -8,8 +8,8 @@ from reference import as_minutes
 from cohortpa.catalog import load_catalog
 from cohortpa.catalog.estimates import Proportion
 from cohortpa.measures.artefacts import repair_artefacts
+from cohortpa.measures.classification import classify_minutes
 from cohortpa.measures.days import day_table, total_days
-from cohortpa.measures.minutes import classify_minutes
 from cohortpa.measures.participants import participant_table, with_proportions
 
 

@@ -14,8 +14,9 @@ from checks import files_of
 from device_builders import cwa_bytes, geneactiv_bytes, swaying
 
 import cohortpa as pa
-from cohortpa.readers import axivity, csv_rows, geneactiv
-from cohortpa.readers.grid import Grid
+from cohortpa.readers.devices import axivity, geneactiv
+from cohortpa.readers.devices.grid import Grid
+from cohortpa.readers.parsing import csv_rows
 from cohortpa.readers.stream import Quality
 
 

@@ -13,7 +13,8 @@ from builders import LENIENT, START, epoch_counts, epoch_export, moving, write_a
 from reference import agd_epochs
 
 import cohortpa as pa
-from cohortpa.readers import agd, csv_rows
+from cohortpa.readers.actilife import agd
+from cohortpa.readers.parsing import csv_rows
 
 ACTILIFE_ORDER = ["counts_y", "counts_x", "counts_z", "steps"]
 EPOCHS = epoch_counts(400, epoch_s=15)

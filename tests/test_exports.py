@@ -8,7 +8,7 @@ import xarray as xr
 from builders import LENIENT, epoch_counts, write_agd
 
 import cohortpa as pa
-from cohortpa.report import workbooks
+from cohortpa.report.exports import workbooks
 
 FORMULAS = ["=1+1", "+A1", "@SUM(1)", "{=1}", "http://a.invalid", "007", "Zoë", "../up"]
 

@@ -87,17 +87,17 @@ def test_a_file_dropped_in_reaches_the_lake_on_schedule(api, tmp_path):
 FLAKY = """
 import sys
 from cohortpa.flows import reprocess_lake, update
-from cohortpa.pipeline import batch_tasks
+from cohortpa.pipeline import scoring
 
 update.RETRY_DELAYS_S[:] = [0.1] * 3
-faults, score = [OSError(5, "Input/output error")] * 2, batch_tasks.score
+faults, score = [OSError(5, "Input/output error")] * 2, scoring.score
 
 def score_or_fail(*arguments):
     if faults:
         raise faults.pop()
     return score(*arguments)
 
-batch_tasks.score = score_or_fail
+scoring.score = score_or_fail
 print(reprocess_lake(sys.argv[1]).catalogs)
 faults += [ZeroDivisionError()] * 2
 print(reprocess_lake(sys.argv[1], "oai", return_state=True).name, len(faults))

@@ -20,9 +20,9 @@ from builders import (
 )
 
 import cohortpa as pa
-from cohortpa.readers import zip_members
 from cohortpa.readers.formats import open_recording
 from cohortpa.readers.gt3x import decode, log, timeline
+from cohortpa.readers.parsing import zip_members
 
 T0 = unix_s(START)
 SAMPLES = np.random.default_rng(0).integers(-2048, 2048, (20 * 30, 3)).astype(np.int16)

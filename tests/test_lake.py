@@ -12,9 +12,10 @@ from checks import assert_same
 from distributed import Client, LocalCluster
 
 import cohortpa as pa
-from cohortpa.lake import batches, epochs, raw, stores
 from cohortpa.lake.index import Index
 from cohortpa.lake.storage import Storage
+from cohortpa.lake.stores import batches, epochs, raw
+from cohortpa.lake.stores.writing import new_store
 
 
 def test_plain_xarray_and_pandas_open_every_piece(fresh_path, fresh, sources):
@@ -182,7 +183,7 @@ def test_an_unknown_participant_gets_a_suggestion(fresh):
 def test_zarr_reads_our_shards_whatever_the_blocks(tmp_path, n_rows, dims, dtype):
     rng, storage = np.random.default_rng(n_rows), Storage.at(tmp_path)
     values = rng.integers(-99, 99, (n_rows, 3)[: len(dims)]).astype(dtype)
-    with stores.new_store(storage, "a.zarr", Index()) as writer:
+    with new_store(storage, "a.zarr", Index()) as writer:
         rows = writer.add_measure(
             "v", dims=dims, dtype=dtype, attrs={}, chunk=(5, 3)[: len(dims)], chunks_per_shard=4
         )

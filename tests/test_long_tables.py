@@ -7,9 +7,9 @@ import xarray as xr
 from builders import LENIENT, epoch_counts, write_agd
 
 import cohortpa as pa
-from cohortpa.lake import epochs as epoch_stores
-from cohortpa.readers import csv_rows
+from cohortpa.lake.stores import epochs as epoch_stores
 from cohortpa.readers.long_table import containers, gathering
+from cohortpa.readers.parsing import csv_rows
 
 PEOPLE = {
     "007": epoch_counts(3000, 1, start="2024-03-04 10:00"),

@@ -9,8 +9,8 @@ from builders import LENIENT, stepping
 from device_builders import pax80_member, write_tar
 
 import cohortpa as pa
-from cohortpa.readers.pax80_rows import _any_rows, parse_rows
-from cohortpa.readers.usual_rows import usual_rows
+from cohortpa.readers.parsing.usual_rows import usual_rows
+from cohortpa.readers.pax80.rows import _any_rows, parse_rows
 
 MILLI_G = np.round(stepping(900, 80) / 256 * 1000).astype(np.int16)
 LOG = """DAY_OF_DATA,START_TIME,END_TIME,DATA_QUALITY_FLAG_CODE,DATA_QUALITY_FLAG_VALUE

@@ -8,6 +8,7 @@ import pytest
 from builders import LENIENT, epoch_counts, stepping, write_agd, write_gt3x
 
 import cohortpa as pa
+from cohortpa.catalog import Catalog
 from cohortpa.measures.signals import new_signal
 
 RATE_HZ = 30
@@ -106,7 +107,7 @@ def test_calibration_never_alters_counts_and_a_later_pass_equals_the_first(lake_
 
 
 def rows_of(samples, cuts=()):
-    signal = new_signal("raw", 0, RATE_HZ, 1 / 256)
+    signal = new_signal("raw", 0, RATE_HZ, 1 / 256, Catalog())
     for block in np.split(samples, cuts):
         signal.feed(block)
     return signal.finish(lambda: np.split(samples, cuts)), signal.about

@@ -22,7 +22,7 @@ import cohortpa as pa
 from cohortpa.catalog import load_catalog, shipped_catalogs
 from cohortpa.catalog.cut_points import NAMED_CUT_POINTS
 from cohortpa.report.flow import stages_of
-from cohortpa.report.methods import methods_of
+from cohortpa.report.pages.methods import methods_of
 
 HOSTILE = "<img src=x onerror=alert(1)>$^$"
 
@@ -150,7 +150,8 @@ def test_the_methods_follow_the_catalog(folder):
         assert "None" not in methods_of(load_catalog(name), used, "1")[0]
     for name, points in NAMED_CUT_POINTS.items():
         references = methods_of(load_catalog("actilife", {"intensity.cut_points": name}), used, "1")[1]
-        assert any(each.startswith(points.source) for each in references)
+        for source in points.source.split("; "):
+            assert any(each.startswith(source) for each in references)
     text, references = methods_of(
         load_catalog("actilife", {"wear.method": "choi", "valid.min_days": 3, "valid.min_weekend_days": 1}),
         used,

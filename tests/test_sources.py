@@ -13,8 +13,8 @@ from reference import rounded
 import cohortpa as pa
 from cohortpa.catalog.model import Sources
 from cohortpa.lake.index import Index, Recording, Source
-from cohortpa.pipeline import claims
-from cohortpa.pipeline.claims import identify
+from cohortpa.pipeline.identify import claims
+from cohortpa.pipeline.identify.names import person_in_name
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def participants(tmp_path):
     ],
 )
 def test_a_files_id_is_its_name(name, expected):
-    assert identify(name, None) == (expected, "1")
+    assert person_in_name(name, None) == (expected, "1")
 
 
 def test_bad_files_are_listed_and_the_others_finish(run, tmp_path):

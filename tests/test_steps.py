@@ -10,6 +10,7 @@ from builders import LENIENT, START, epoch_counts, stepping, write_agd, write_gt
 from checks import files_of
 
 import cohortpa as pa
+from cohortpa.catalog import Catalog
 from cohortpa.kernels.walking import walking_features
 from cohortpa.measures.signals import new_signal
 
@@ -71,7 +72,7 @@ def test_blocks_never_change_a_signal(name, seed):
     samples = stepping(900, 40, seed)
 
     def rows(cuts):
-        signal = new_signal(name, 12_325_000_000, 40, 1 / 256)
+        signal = new_signal(name, 12_325_000_000, 40, 1 / 256, Catalog())
         return np.concatenate([*map(signal.feed, np.split(samples, cuts)), signal.finish()])
 
     whole = rows([])

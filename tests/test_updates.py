@@ -14,7 +14,9 @@ from builders import LENIENT, csv_text, epoch_counts, moving, write_agd, write_g
 from checks import assert_same, files_of
 
 import cohortpa as pa
-from cohortpa.pipeline import arrivals, batch_tasks, ingest, keys
+from cohortpa.pipeline import keys, scoring
+from cohortpa.pipeline.ingest import arrivals
+from cohortpa.pipeline.ingest import files as ingest
 from cohortpa.pipeline.request import Observer, Protocol, Request
 from cohortpa.pipeline.update import update_lake
 
@@ -219,7 +221,7 @@ def test_a_failed_runs_finished_work_is_used_but_only_if_it_is_asked_for(
     sources, opened, tmp_path, monkeypatch, named_again
 ):
     with monkeypatch.context() as patch:
-        patch.setattr(batch_tasks, "score", lambda *_: 1 / 0)
+        patch.setattr(scoring, "score", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             pa.run(sources, lake=tmp_path / "lake")
     opened.clear()
@@ -232,7 +234,7 @@ def test_years_of_small_updates_leave_few_stores(tmp_path):
     for number in range(20):
         write_agd(tmp_path / f"in/{number}.agd", epoch_counts(100, number), deviceserial=number)
         lake = pa.run(tmp_path / "in", lake=tmp_path / "lake", settings=LENIENT)
-    assert lake._table("spans")[["minutes_store", "scores_store"]].nunique().tolist() == [4, 4]
+    assert lake._stored.table("spans")[["minutes_store", "scores_store"]].nunique().tolist() == [4, 4]
     clean = pa.run(tmp_path / "in", lake=tmp_path / "clean", settings=LENIENT)
     assert lake.minutes.compute().identical(clean.minutes.compute()) and lake.days.equals(clean.days)
 

@@ -11,7 +11,9 @@ from builders import LENIENT, epoch_counts, moving, write_agd, write_gt3x
 from checks import assert_same, files_of
 
 import cohortpa as pa
-from cohortpa.pipeline import batch_tasks, withdrawal
+from cohortpa.lake.view import stored_result
+from cohortpa.pipeline import scoring
+from cohortpa.pipeline.upkeep import withdrawal
 
 WHO = "Q7RZ"
 
@@ -105,7 +107,7 @@ def test_damage_that_a_run_meets_is_mended_and_never_read_as_zeros(study, tmp_pa
 
 def test_damage_whose_source_is_gone_is_named_and_loses_nothing_more(study, fresh, cli, tmp_path):
     archived = (study.folder / "001.gt3x").rename(tmp_path / "001.gt3x")
-    recordings = pa.open_lake(study.lake)._table("recordings").set_index("participant")
+    recordings = stored_result(pa.open_lake(study.lake)).table("recordings").set_index("participant")
     flip_a_bit(study.lake / recordings.loc["001", "raw_store"] / "acceleration/c/0/0")
     assert "001.gt3x, which is gone" in cli("verify", study.lake).out
     call = cli(*study.run)
@@ -159,7 +161,7 @@ def test_cleaning_spares_an_interrupted_runs_work_and_touches_no_damaged_or_fore
 ):
     write_gt3x(study.folder / "004.gt3x", seed=4)
     with monkeypatch.context() as patch:
-        patch.setattr(batch_tasks, "score", lambda *_: 1 / 0)
+        patch.setattr(scoring, "score", lambda *_: 1 / 0)
         assert cli(*study.run).code == 3
     assert cli("clean", study.lake).code == 0 and "Read 0 files" in cli(*study.run).err
 

@@ -6,7 +6,7 @@ import pytest
 from builders import xpt_bytes
 
 from cohortpa.errors import UnreadableError
-from cohortpa.readers import xport
+from cohortpa.readers.parsing import xport
 
 
 def read(content):

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cohortpa.catalog import Catalog, load_catalog
+from cohortpa.catalog import Catalog
 from cohortpa.catalog.clinical import GENERAL_MODEL, INTERCEPT, WEIGHT_TERM
 from cohortpa.errors import CohortpaError, LakeError
 from cohortpa.lake.minutes import minutes_at
 from cohortpa.lake.view import Lake, stored_result
 from cohortpa.locations import Location
 from cohortpa.measures.energy import term_values
-from cohortpa.pipeline.activity_log import model_names
-from cohortpa.pipeline.wearers import weights_kg
+from cohortpa.pipeline.identify.activity_log import model_names
+from cohortpa.pipeline.identify.wearers import weights_kg
 from cohortpa.readers.observations import observations
 from cohortpa.stats.groups import MARGIN, labels_of
 from cohortpa.stats.stepwise import stepwise
@@ -40,8 +40,8 @@ class EnergyFit:
 
 
 def fit_energy(lake: Lake, calorimetry: Location, covariates: Sequence[str], seed: int) -> EnergyFit:
-    storage, result = stored_result(lake)
-    catalog, notices = load_catalog(result.catalog), list[str]()
+    stored = stored_result(lake)
+    catalog, notices = stored.catalog, list[str]()
     if not catalog.energy.models:
         raise LakeError(
             f"the catalog {catalog.name!r} has no energy measures. Run the lake with --catalog wheelchair."
@@ -50,10 +50,8 @@ def fit_energy(lake: Lake, calorimetry: Location, covariates: Sequence[str], see
     minutes = steady_minutes(breaths)
     _tell_of_lost(breaths, minutes, "never steady for a minute", notices)
 
-    people = _person_terms(lake.participants, result.covariates, catalog, covariates, notices)
-    found = minutes.join(
-        minutes_at(storage, result, minutes["participant"], minutes["minute"], WRIST_VARIABLES)
-    )
+    people = _person_terms(lake.participants, stored.result.covariates, catalog, covariates, notices)
+    found = minutes.join(minutes_at(stored, minutes["participant"], minutes["minute"], WRIST_VARIABLES))
     found = found.merge(people, on=PERSON_KEY).dropna().drop(columns=["minute", "visit"])
     _tell_of_lost(
         minutes, found, "without wrist counts at their times, or of someone who is left out", notices
@@ -90,7 +88,7 @@ def fit_energy(lake: Lake, calorimetry: Location, covariates: Sequence[str], see
         "coefficients": pd.concat([_coefficients(name, fit) for name, fit in fits.items()]),
         "errors": _errors(trials[trials["held_out"]]),
     }
-    return EnergyFit(tables, _catalog_text(result.origin, catalog, fits), notices)
+    return EnergyFit(tables, _catalog_text(stored.result.origin, catalog, fits), notices)
 
 
 def _read_calorimetry(location: Location, catalog: Catalog) -> pd.DataFrame:

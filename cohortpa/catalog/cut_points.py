@@ -45,7 +45,7 @@ NAMED_CUT_POINTS = {
         axis="vm",
     ),
     "physical-performance": CutPoints(
-        "Tomkins-Lane et al. 2018",
+        "Smuck et al. 2017; Tomkins-Lane et al. 2018",
         {"pse": 0, "pl1": 100, "pl2": 350, "pl3": 800, "pmv": 2500},
         mvpa_from="pmv",
     ),

@@ -28,8 +28,8 @@ def phenotype(
     output: options.Folder = Path("phenotype"),
 ) -> None:
     """Find the features that tell each pair of groups apart."""
-    from cohortpa.analyses.cohort import People
-    from cohortpa.analyses.phenotypes import find_phenotypes
+    from cohortpa.analyses.phenotypes.fitting import find_phenotypes
+    from cohortpa.analyses.phenotypes.people import People
     from cohortpa.lake.view import open_lake
 
     people = People(open_lake(lake, catalog=catalog))
@@ -68,9 +68,9 @@ def apply_phenotype(
     output: options.Output = None,
 ) -> None:
     """Score a lake's people with a saved phenotype."""
-    from cohortpa.analyses.phenotype_model import scored_people
+    from cohortpa.analyses.phenotypes.model import scored_people
     from cohortpa.lake.view import open_lake
-    from cohortpa.report.tables import check_destination, write_table
+    from cohortpa.report.exports.tables import check_destination, write_table
 
     check_destination(output)
     table, notices = scored_people(model, open_lake(lake, catalog=catalog), age, sex)
@@ -94,11 +94,10 @@ def fit_energy(
     """Fit a study's own wheelchair energy models to calorimetry."""
     from cohortpa.analyses import energy_fit
     from cohortpa.lake.view import open_lake
-    from cohortpa.report.tables import write_folder
+    from cohortpa.report.exports.tables import write_folder
 
     fit = energy_fit.fit_energy(open_lake(lake, catalog=catalog), calorimetry, covariate or (), seed)
-    notices = "".join(f"{notice}\n" for notice in fit.notices)
-    write_folder(output, fit.tables, {"energy.toml": fit.catalog_text, "notices.txt": notices})
+    write_folder(output, fit.tables, {"energy.toml": fit.catalog_text}, fit.notices)
     say_notices(fit.notices)
     say("Mean absolute errors of the people who were held out:")
     say_table(fit.tables["errors"].filter(regex="(?<!_sd)$"))
@@ -128,11 +127,12 @@ def compare(
     output: options.Output = None,
 ) -> None:
     """Hold a lake's results against ActiLife's exports or counted steps."""
-    from cohortpa.analyses import comparison
+    from cohortpa.analyses.agreement import comparison
     from cohortpa.lake.view import open_lake
-    from cohortpa.pipeline.clusters import Cluster, start_workers
-    from cohortpa.report.figures import bland_altman_figure, check_figure_destination, save_figure
-    from cohortpa.report.tables import check_destination, write_table
+    from cohortpa.pipeline.workers.clusters import Cluster, start_workers
+    from cohortpa.report.exports.tables import check_destination, write_table
+    from cohortpa.report.figures.agreement import bland_altman_figure
+    from cohortpa.report.figures.drawing import check_figure_destination, save_figure
 
     check_destination(output)
     check_figure_destination(plot)

@@ -39,8 +39,8 @@ def epochs(
     from cohortpa.pipeline.single import epochs_of
     from cohortpa.readers.formats import open_recording
     from cohortpa.readers.stream import ReadOptions
-    from cohortpa.report.actilife_csv import write_actilife
-    from cohortpa.report.tables import check_destination, new_file, write_table
+    from cohortpa.report.exports.actilife_csv import write_actilife
+    from cohortpa.report.exports.tables import check_destination, new_file, write_table
 
     check_destination(output)
     _check_epoch(epoch)
@@ -95,8 +95,9 @@ def export(
     output: options.Output = None,
 ) -> None:
     """Write one of a lake's tables."""
-    from cohortpa.lake.view import TABLES, open_lake, table_notices, table_parts
-    from cohortpa.report.tables import check_destination, write_table
+    from cohortpa.lake.view import open_lake
+    from cohortpa.report.exports.tables import check_destination, write_table
+    from cohortpa.report.lake_tables import TABLES, table_notices, table_parts
 
     if table == "actilife":
         return _export_actilife(lake, catalog, 60 if epoch is None else epoch, output)
@@ -113,14 +114,14 @@ def export(
 
 def _export_actilife(lake: str, catalog: str | None, epoch_s: int, folder: Path | None) -> None:
     from cohortpa.lake.view import open_lake
-    from cohortpa.report.actilife_csv import export_recordings
-    from cohortpa.report.tables import write_folder
+    from cohortpa.report.exports.actilife_csv import export_recordings
+    from cohortpa.report.exports.tables import make_folder
 
     _check_epoch(epoch_s)
     if folder is None:
         raise CohortpaError("this writes a file for each recording. Give their folder with -o.")
     results = open_lake(lake, catalog=catalog)
-    write_folder(folder, {}, {})
+    make_folder(folder)
     faults = list(export_recordings(results, folder, epoch_s))
     for fault in faults:
         say(f"Not written: {fault}", style="red")
@@ -142,8 +143,9 @@ def report(
 ) -> None:
     """Write a report as one self-contained HTML page."""
     from cohortpa.lake.view import open_lake
-    from cohortpa.report.pages import cohort_page, participant_page
-    from cohortpa.report.tables import new_file
+    from cohortpa.report.exports.tables import new_file
+    from cohortpa.report.pages.cohort import cohort_page
+    from cohortpa.report.pages.participant import participant_page
 
     output = output or Path("report.html" if participant is None else "participant.html")
     if output.suffix.lower() not in (".html", ".htm"):

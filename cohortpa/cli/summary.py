@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cohortpa.pipeline.plan import Plan
 from cohortpa.pipeline.request import Outcome
+from cohortpa.pipeline.upkeep.plan import Plan
 from cohortpa.variables import HEADLINE_MEASURES
 from cohortpa.wording import count_of, first_few
 

@@ -45,7 +45,7 @@ def features(
 ) -> None:
     """Give the features of each trial."""
     from cohortpa.cli.trunk_running import Inputs, write_features
-    from cohortpa.pipeline.clusters import Cluster
+    from cohortpa.pipeline.workers.clusters import Cluster
 
     inputs = Inputs(
         trials, balance, participants or [], catalog, settings or [], lake, Cluster(workers, scheduler, slurm)
@@ -95,9 +95,9 @@ def classify(
     output: options.Folder = Path("trunk"),
 ) -> None:
     """Find out how well the trials tell risk groups apart, and save a model."""
-    from cohortpa.analyses.trunk_classes import Design
+    from cohortpa.analyses.trunk.classification import Design
     from cohortpa.cli.trunk_running import Inputs, classify_and_report
-    from cohortpa.pipeline.clusters import Cluster
+    from cohortpa.pipeline.workers.clusters import Cluster
 
     inputs = Inputs(
         trials, balance, participants or [], catalog, settings or [], lake, Cluster(workers, scheduler, slurm)
@@ -120,7 +120,7 @@ def predict(
 ) -> None:
     """Classify new trials with a saved model."""
     from cohortpa.cli.trunk_running import Inputs, write_predictions
-    from cohortpa.pipeline.clusters import Cluster
+    from cohortpa.pipeline.workers.clusters import Cluster
 
     write_predictions(
         model, Inputs(trials, balance, participants or [], catalog, settings or [], None, Cluster()), output
@@ -135,14 +135,14 @@ def start_back(
     output: options.Output = None,
 ) -> None:
     """Score the STarT Back items into low, medium and high risk."""
-    from cohortpa.analyses.trunk_inputs import scored_people
+    from cohortpa.analyses.trunk.inputs import start_back_scores
     from cohortpa.catalog import DEFAULT_CATALOG, load_catalog, parse_settings
     from cohortpa.cli.console import say_notices
     from cohortpa.readers.participants import read_participants
-    from cohortpa.report.tables import check_destination, write_table
+    from cohortpa.report.exports.tables import check_destination, write_table
 
     check_destination(output)
     protocol, notices = load_catalog(catalog or DEFAULT_CATALOG, parse_settings(settings or [])), list[str]()
     people = read_participants([answers], protocol.participants.id_column, notices)
-    write_table([scored_people(people, protocol.trunk, answers, notices)], output)
+    write_table([start_back_scores(people, protocol.trunk, answers, notices)], output)
     say_notices(notices)

@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import typer
 
-from cohortpa.analyses.trunk_inputs import combinations_of, labels_of_trials, with_scores
+from cohortpa.analyses.trunk.inputs import combinations_of, labels_of_trials, of_one_visit, with_scores
 from cohortpa.catalog import DEFAULT_CATALOG, Catalog, load_catalog, parse_settings
 from cohortpa.cli.console import EXIT_REFUSED, progress_bars, say, say_notices, say_table
 from cohortpa.errors import CohortpaError
 from cohortpa.lake.manifest import is_lake, read_manifest
 from cohortpa.lake.storage import Storage
-from cohortpa.lake.trials import features_table
-from cohortpa.pipeline.clusters import Cluster, start_workers
 from cohortpa.pipeline.request import Observer, Request
-from cohortpa.pipeline.trial_files import find_trials
-from cohortpa.pipeline.trials import Measured, measure_in_lake, measure_trials
+from cohortpa.pipeline.trials.adding import measure_in_lake
+from cohortpa.pipeline.trials.files import find_trials
+from cohortpa.pipeline.trials.measuring import Measured, features_for_users, measure_trials
+from cohortpa.pipeline.workers.clusters import Cluster, start_workers
 from cohortpa.readers.participants import read_participants
-from cohortpa.report.tables import check_destination, write_folder, write_table
-from cohortpa.wording import count_of, suggest
+from cohortpa.report.exports.tables import check_destination, write_table
+from cohortpa.wording import count_of
 
 if TYPE_CHECKING:
-    from cohortpa.analyses.trunk_classes import Design
+    from cohortpa.analyses.trunk.classification import Design
 
 
 @dataclass
@@ -90,21 +90,17 @@ class Inputs:
             raise typer.Exit(EXIT_REFUSED)
 
 
-def _for_users(trials: pd.DataFrame) -> pd.DataFrame:
-    return features_table(trials).drop(columns=["exclusion_reason", "balance_problem"])
-
-
 def write_features(inputs: Inputs, output: Path | None) -> None:
     check_destination(output)
     with inputs.reporting():
         catalog, people = inputs.load()
         usable = inputs.measure(catalog, output).usable
-        write_table([_for_users(with_scores(usable, people, catalog.trunk, inputs.notices))], output)
+        write_table([features_for_users(with_scores(usable, people, catalog.trunk, inputs.notices))], output)
 
 
 def write_predictions(path: Path, inputs: Inputs, output: Path | None) -> None:
     from cohortpa.analyses.saved import load_model
-    from cohortpa.analyses.trunk_predictions import predict
+    from cohortpa.analyses.trunk.predictions import predict
     from cohortpa.trunk.model import TrunkModel
 
     check_destination(output)
@@ -124,39 +120,21 @@ def classify_and_report(
     design: "Design",
     folder: Path,
 ) -> None:
-    from cohortpa.analyses.trunk_classes import classify
-    from cohortpa.report import trunk_figures
-    from cohortpa.report.figures import save_figure
+    from cohortpa.analyses.trunk.classification import classify
+    from cohortpa.analyses.trunk.saving import save_classification
 
     with inputs.reporting():
         catalog, people = inputs.load()
         if people is None:
             raise CohortpaError("the labels are missing. Give a file of them with --participants.")
         measured = inputs.measure(catalog, folder)
-        trials = with_scores(_of_one_visit(measured.usable, visit), people, catalog.trunk, inputs.notices)
+        trials = with_scores(of_one_visit(measured.usable, visit), people, catalog.trunk, inputs.notices)
         labels = labels_of_trials(trials, people, label, catalog.trunk, inputs.notices)
         design = replace(design, combinations=combinations_of(trials, sets, wants_all, inputs.notices))
         with progress_bars() as progress, start_workers(inputs.cluster, progress) as workers:
             found = classify(trials, labels, design, catalog.trunk, workers)
         inputs.notices += found.notices
-        excluded = measured.table.dropna(subset="exclusion_reason")[
-            ["participant", "visit", "source", "exclusion_reason"]
-        ]
-        notices = "".join(f"{line}\n" for line in (*inputs.notices, *inputs.faults))
-        write_folder(
-            folder,
-            found.tables | {"features": _for_users(trials), "excluded": excluded},
-            {"model.json": found.model.model_dump_json(), "notices.txt": notices},
-        )
-        traces = {
-            row.participant: measured.traces[row.participant, row.visit]
-            for row in trials[["participant", "visit"]].itertuples()
-        }
-        save_figure(trunk_figures.cycles_figure(traces), folder / "cycles.png")
-        save_figure(trunk_figures.profiles_figure(trials, found.labels), folder / "profiles.png")
-        save_figure(
-            trunk_figures.cluster_index_figure(found.tables["cluster_index"]), folder / "cluster_index.png"
-        )
+        save_classification(found, trials, measured, [*inputs.notices, *inputs.faults], folder)
         say(f"Of people held out, as means over {count_of(design.n_subsamples, 'balanced subsample')}:")
         shown = [
             "contrast",
@@ -171,18 +149,3 @@ def classify_and_report(
         ]
         say_table(found.tables["metrics"][shown + ["p_value"] * bool(design.n_permutations)])
         say(f"Results: {folder}. This is a research method, and no basis for a patient's care.")
-
-
-def _of_one_visit(trials: pd.DataFrame, visit: str | None) -> pd.DataFrame:
-    if trials.empty:
-        raise CohortpaError("no trial can be used.")
-    if visit is not None:
-        if visit not in set(trials["visit"]):
-            raise CohortpaError(f"no usable trial is of visit {visit!r}. {suggest(visit, trials['visit'])}")
-        return trials[trials["visit"] == visit]
-    if len(repeated := trials.loc[trials["participant"].duplicated(), "participant"]):
-        raise CohortpaError(
-            f"{repeated.iloc[0]} has several visits, so a model would be tested on someone whom it knows. "
-            "Choose one with --visit."
-        )
-    return trials

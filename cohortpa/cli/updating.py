@@ -43,9 +43,9 @@ def run(
     from cohortpa.catalog import parse_settings
     from cohortpa.cli.running import run_and_report
     from cohortpa.cli.summary import dry_run_lines
-    from cohortpa.pipeline.clusters import Cluster
-    from cohortpa.pipeline.plan import plan_run
     from cohortpa.pipeline.request import Request, protocols_of
+    from cohortpa.pipeline.upkeep.plan import plan_run
+    from cohortpa.pipeline.workers.clusters import Cluster
 
     protocols = protocols_of(catalogs, parse_settings(settings or []))
     request = Request(
@@ -77,8 +77,8 @@ def serve(
     """Update a lake on a schedule, through the Prefect server at PREFECT_API_URL, until stopped."""
     from cohortpa.catalog import parse_settings
     from cohortpa.flows.launch import serve_updates
-    from cohortpa.pipeline.clusters import Cluster
     from cohortpa.pipeline.request import Request, protocols_of
+    from cohortpa.pipeline.workers.clusters import Cluster
 
     protocols = protocols_of(catalogs, parse_settings(settings or []))
     request = Request(lake, sources or [], protocols, participants or [], Cluster(workers, scheduler, slurm))
@@ -106,20 +106,21 @@ def sensitivity(
     output: options.Output = None,
 ) -> None:
     """Score a lake under several catalogs, and tabulate how the sample and the estimates move."""
-    from cohortpa.lake.view import catalog_notices, compare_catalogs, open_lake
-    from cohortpa.pipeline.clusters import Cluster
+    from cohortpa.lake.view import open_lake, stored_result
     from cohortpa.pipeline.request import Observer, Request
     from cohortpa.pipeline.update import update_lake
     from cohortpa.pipeline.variants import to_compare
-    from cohortpa.report.tables import check_destination, write_table
+    from cohortpa.pipeline.workers.clusters import Cluster
+    from cohortpa.report.exports.tables import check_destination, write_table
+    from cohortpa.report.lake_tables import catalog_notices
 
     check_destination(output)
     protocols, cluster = to_compare(lake, catalogs or [], vary or []), Cluster(workers, scheduler, slurm)
     with progress_bars() as progress:
         request = Request(lake, protocols=protocols, cluster=cluster, wait_s=wait, only_rescores=True)
         names = update_lake(request, Observer(progress, say)).catalogs
-    baseline = open_lake(lake, catalog=names[0])
-    write_table([compare_catalogs(baseline, names)], output)
+    baseline = stored_result(open_lake(lake, catalog=names[0]))
+    write_table([baseline.sensitivity(names)], output)
     for name in names:
-        for notice in catalog_notices(baseline, name):
+        for notice in catalog_notices(baseline.manifest, name):
             say(notice)

@@ -22,7 +22,7 @@ def status(
     """Say what a lake holds under each catalog that was run, and what is stale and why."""
     from cohortpa.cli.summary import status_lines
     from cohortpa.lake.status import lake_status
-    from cohortpa.pipeline.plan import plan_of_lake
+    from cohortpa.pipeline.upkeep.plan import plan_of_lake
 
     state, plan = lake_status(lake), plan_of_lake(lake)
     if not as_json:
@@ -42,8 +42,8 @@ def verify(
 ) -> None:
     """Read every piece of a lake, and list those that are missing or damaged. The next run mends them."""
     from cohortpa.lake.storage import Storage
-    from cohortpa.pipeline.clusters import Cluster, start_workers
-    from cohortpa.pipeline.verification import verify_lake
+    from cohortpa.pipeline.upkeep.verification import verify_lake
+    from cohortpa.pipeline.workers.clusters import Cluster, start_workers
 
     with progress_bars() as progress, start_workers(Cluster(workers, scheduler, slurm), progress) as started:
         verdict = verify_lake(Storage.at(lake), started)
@@ -99,9 +99,9 @@ def withdraw(
     wait: options.Wait = DEFAULT_WAIT_S,
 ) -> None:
     """Remove participants from every piece of a lake, for good, and keep their files out of later runs."""
-    from cohortpa.pipeline import withdrawal
-    from cohortpa.pipeline.clusters import Cluster
     from cohortpa.pipeline.request import Observer, Request
+    from cohortpa.pipeline.upkeep import withdrawal
+    from cohortpa.pipeline.workers.clusters import Cluster
 
     traces = withdrawal.find_traces(lake, participants)
     say(f"The lake holds {count_of(len(traces.recordings), 'recording')} of {first_few(participants)}.")

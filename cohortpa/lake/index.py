@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cohortpa.lake.storage import Storage
+from cohortpa.lake.storage import DamagedError, Storage
 from cohortpa.measures.local_time import ClockChanges
 from cohortpa.units import NS_PER_S
 from cohortpa.variables import Calendar
@@ -109,6 +109,13 @@ class Epochs:
     variables: str  # the store's, parted by spaces
     about: str = "{}"  # JSON, of what a signal found of the whole recording
 
+    @classmethod
+    def of_recording(cls, row: Any) -> "Epochs":
+        """From a row of a result's table `recordings`."""
+        return cls(
+            "", "", row.epochs_store, row.first_row, row.n_rows, row.start_s, row.epoch_s, row.variables
+        )
+
 
 @dataclass(frozen=True)
 class Span:
@@ -163,6 +170,19 @@ class Index:
     @classmethod
     def load(cls, storage: Storage, pieces: Mapping[str, str]) -> "Index":
         return cls.from_rows({part: storage.read_table(piece).to_pylist() for part, piece in pieces.items()})
+
+    @staticmethod
+    def whole_parts(
+        storage: Storage, pieces: Mapping[str, str]
+    ) -> tuple[dict[str, list[dict[str, Any]]], dict[str, str]]:
+        """The rows of the parts that can be read, and the fault of each other piece."""
+        rows, faults = {}, {}
+        for part, piece in pieces.items():
+            try:
+                rows[part] = storage.read_table(piece).to_pylist()
+            except DamagedError as error:
+                faults[piece] = error.cause
+        return rows, faults
 
     def save(self, storage: Storage) -> dict[str, str]:
         return {

@@ -92,9 +92,8 @@ def _acquire(storage: Storage, ticket: str, wait_s: float, on_waiting: Callable[
         n_tries += 1
         if n_tries >= _LEAST_TRIES and time.monotonic() > deadline_s:
             raise BusyError(
-                f"{storage.root} is being updated by {_describe(alive[0])}, so nothing was done. "
-                "Run again when that has finished, or give a longer --wait. "
-                "A dead process's lock clears by itself."
+                f"{storage.root} is being updated by {_describe(alive[0])}, so nothing was done. Run again "
+                "when that has finished, or give a longer --wait. A dead process's lock clears by itself."
             )
         if n_tries == _LEAST_TRIES:
             on_waiting(

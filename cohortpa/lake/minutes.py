@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from cohortpa.lake.batches import CATEGORIES, SCORE_VARIABLES, dates_and_weekdays, read_days
 from cohortpa.lake.index import key_of
 from cohortpa.lake.manifest import Result
+from cohortpa.lake.results import StoredResult
 from cohortpa.lake.storage import Storage
+from cohortpa.lake.stores.batches import CATEGORIES, SCORE_VARIABLES, dates_and_weekdays, read_days
 from cohortpa.measures.local_time import ClockChanges
 from cohortpa.measures.seconds import vector_magnitude
 from cohortpa.units import MINUTES_PER_DAY
@@ -63,10 +64,11 @@ class _PaddedDays:
         return padded[(*kept, key[2])]
 
 
-def open_minutes(storage: Storage, result: Result, spans: pd.DataFrame, labels: pd.DataFrame) -> xr.Dataset:
-    """`labels` has a row for each row of `spans`; its columns become coordinates."""
+def open_minutes(stored: StoredResult) -> xr.Dataset:
     import dask.array as da  # slow to import, and a run does not need it
 
+    storage, result, spans = stored.storage, stored.result, stored.table("spans")
+    labels = stored.table("participants", [*PERSON_KEY, "included", *result.covariates])
     variables = {}
     for name in (*EPOCH_VARIABLES, *SCORE_VARIABLES, *result.minute_variables):
         days = _PaddedDays(storage, spans, name)
@@ -99,10 +101,10 @@ def open_minutes(storage: Storage, result: Result, spans: pd.DataFrame, labels: 
 
 
 def minutes_at(
-    storage: Storage, result: Result, participants: pd.Series, minutes: pd.Series, names: Sequence[str]
+    stored: StoredResult, participants: pd.Series, minutes: pd.Series, names: Sequence[str]
 ) -> pd.DataFrame:
     """The `visit` and the variables of those local minutes since 1970 that lie in a participant's days."""
-    spans = storage.read_table(result.tables["spans"]).to_pandas().query("calendar == 'dates'")
+    spans = stored.table("spans").query("calendar == 'dates'")
     wanted = pd.DataFrame({"participant": participants, "at": minutes}).reset_index(names="asked")
     wanted = wanted.merge(spans.reset_index(names="span"), on="participant")
     day = wanted["at"] // MINUTES_PER_DAY - wanted["first_day"]
@@ -113,7 +115,7 @@ def minutes_at(
         local = own["at"].to_numpy()
         minute = changes.to_steady(local) - changes.to_steady(local - local % MINUTES_PER_DAY)
         for name in names:
-            days = _PaddedDays(storage, spans.loc[[span]], name)[0, :, :]
+            days = _PaddedDays(stored.storage, spans.loc[[span]], name)[0, :, :]
             found.iloc[rows, found.columns.get_loc(name)] = days[own["day"], minute]
     return found
 
@@ -122,8 +124,9 @@ def category_flags(labels: list[str]) -> dict[str, Any]:
     return {"flag_values": list(range(len(labels))), "flag_meanings": " ".join(labels)}
 
 
-def minute_tables(storage: Storage, result: Result, spans: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def minute_tables(stored: StoredResult) -> Iterator[pd.DataFrame]:
     """The `minutes` table in parts, at least one, with a row for each recorded minute."""
+    storage, result, spans = stored.storage, stored.result, stored.table("spans")
     for first in range(0, max(len(spans), 1), _PEOPLE_PER_TABLE):
         part = spans.iloc[first : first + _PEOPLE_PER_TABLE]
         values = {

@@ -80,5 +80,5 @@ def fault_of(storage: Storage, piece: str, store: Store | None) -> str | None:
             return f"it has {len(names)} files, not {store.n_files}"
         crcs = {name: isal_zlib.crc32(storage.read_bytes(f"{piece}/{name}")) for name in names}
     except DamagedError as error:
-        return str(error.args[-1])
+        return error.cause
     return None if checksum_of(crcs) == store.checksum else "its content has changed"

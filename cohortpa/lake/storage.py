@@ -21,7 +21,7 @@ from cohortpa.errors import LakeError
 class DamagedError(LakeError):
     def __init__(self, root: str, piece: str, cause: object) -> None:
         super().__init__(root, piece, str(cause))  # so that it survives the way back from a worker
-        self.piece = piece
+        self.piece, self.cause = piece, str(cause)
 
     def __str__(self) -> str:
         root, piece, cause = self.args

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cohortpa.catalog.clinical import GENERAL_MODEL, INTERCEPT
 from cohortpa.measures.minutes import DIMS, values_of
 from cohortpa.measures.seconds import vector_magnitude
-from cohortpa.text import as_label
+from cohortpa.text import as_labels
 from cohortpa.variables import WRIST_VARIABLES
 
 Models = Mapping[str, Mapping[str, float]]
@@ -52,7 +52,7 @@ def term_values(covariates: pd.DataFrame, term: str) -> pd.Series:
     column, is_indicator, label = term.partition("=")
     if not is_indicator:
         return pd.to_numeric(covariates[column], errors="coerce").astype(float)
-    labels = covariates[column].astype(object).map(as_label)
+    labels = as_labels(covariates[column])
     return (labels == label).astype(float).where(labels.notna())
 
 

@@ -1,1 +1,7 @@
-"""The stages from files to tables, planned against the lake and run on Dask."""
+"""One update of a lake, which `update.py` takes through these stages on Dask:
+
+ingest/     files into the lake, as samples or epochs
+identify/   whose each recording is, and that person's covariates
+compute/    counts, then minutes, then each minute's wear and each day's totals
+tables/     days, participants and estimates, which are then published at once
+"""

@@ -10,7 +10,7 @@ from cohortpa.lake.manifest import Manifest, Result
 from cohortpa.lake.pieces import fault_of, present_pieces, stores_of
 from cohortpa.lake.storage import DamagedError, Storage
 from cohortpa.pipeline.blocklist import Blocklist
-from cohortpa.pipeline.discovery import still_exists
+from cohortpa.pipeline.ingest.discovery import still_exists
 from cohortpa.wording import count_of, first_few
 
 
@@ -70,12 +70,7 @@ class Draft:
             return True
 
     def _load_index(self) -> Index:
-        rows = {}
-        for part, piece in self.manifest.index.items():
-            try:
-                rows[part] = self.storage.read_table(piece).to_pylist()
-            except DamagedError as error:
-                self.damaged[piece] = str(error.args[-1])
+        rows, self.damaged = Index.whole_parts(self.storage, self.manifest.index)
         if self.manifest.index.keys() - rows.keys() <= {"minutes", "scores"}:
             return Index.from_rows(rows)
         self.lost_sources = self._sources_behind_results(rows.get("sources"))

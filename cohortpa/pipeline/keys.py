@@ -9,8 +9,8 @@ import cohortpa
 from cohortpa.catalog import Catalog
 from cohortpa.lake.index import Recording, key_of
 from cohortpa.measures.energy import Wearer
-from cohortpa.pipeline.claims import Visit
-from cohortpa.readers import plugins
+from cohortpa.pipeline.identify.claims import Visit
+from cohortpa.readers.devices import plugins
 
 READERS_VERSION = 1
 COUNTS_VERSION = 1

@@ -7,8 +7,8 @@ from typing import Any
 from cohortpa import locations
 from cohortpa.catalog import DEFAULT_CATALOG, Catalog, load_catalog, shipped_catalogs
 from cohortpa.lake.manifest import Result
-from cohortpa.pipeline.clusters import Cluster
-from cohortpa.pipeline.workers import Progress, no_progress
+from cohortpa.pipeline.workers.clusters import Cluster
+from cohortpa.pipeline.workers.tasks import Progress, no_progress
 from cohortpa.units import DEFAULT_WAIT_S
 
 

@@ -8,9 +8,9 @@ from typing import Any
 from cohortpa.catalog import DEFAULT_CATALOG
 from cohortpa.lake.view import Lake, open_lake
 from cohortpa.locations import Location
-from cohortpa.pipeline.clusters import Cluster
 from cohortpa.pipeline.request import Protocol, Request
 from cohortpa.pipeline.update import update_lake
+from cohortpa.pipeline.workers.clusters import Cluster
 from cohortpa.wording import count_of, first_few
 
 

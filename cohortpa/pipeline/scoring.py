@@ -10,27 +10,32 @@ import pyarrow as pa
 
 from cohortpa import locations
 from cohortpa.errors import CatalogError
-from cohortpa.lake.batches import split_into_batches
 from cohortpa.lake.index import Recording, Span
 from cohortpa.lake.manifest import Result
 from cohortpa.lake.storage import DamagedError
+from cohortpa.lake.stores.batches import split_into_batches
 from cohortpa.measures.covariates import join_covariates
 from cohortpa.measures.days import minute_variables
-from cohortpa.pipeline import batch_tasks, keys, provenance, raw_tasks
-from cohortpa.pipeline.activity_log import read_activity_log
-from cohortpa.pipeline.batch_tasks import ToScore, ToSum
-from cohortpa.pipeline.claims import Claim, Visit, visits_of
-from cohortpa.pipeline.covariates import prepare_covariates
+from cohortpa.pipeline import keys
+from cohortpa.pipeline.compute.counts import recount
+from cohortpa.pipeline.compute.minutes import ToSum, day_range, sum_minutes
+from cohortpa.pipeline.compute.scores import ToScore, score
+from cohortpa.pipeline.compute.signals import ToSignal, compute_signals
 from cohortpa.pipeline.draft import Draft
-from cohortpa.pipeline.eligibility import ages_of
-from cohortpa.pipeline.placements import placement_cautions
+from cohortpa.pipeline.identify.activity_log import read_activity_log
+from cohortpa.pipeline.identify.claims import Claim, Visit, visits_of
+from cohortpa.pipeline.identify.covariates import prepare_covariates
+from cohortpa.pipeline.identify.placements import placement_cautions
+from cohortpa.pipeline.identify.roster import Roster, stamp_of
+from cohortpa.pipeline.identify.wearers import Wearers, wearers_of
+from cohortpa.pipeline.identify.zones import in_their_zones
 from cohortpa.pipeline.request import Protocol
-from cohortpa.pipeline.results import Scored, make_results
-from cohortpa.pipeline.roster import Roster, stamp_of
-from cohortpa.pipeline.source_tables import qc_table, recording_table, signal_table, source_cautions
-from cohortpa.pipeline.wearers import Wearers, wearers_of
-from cohortpa.pipeline.workers import Workers
-from cohortpa.pipeline.zones import in_their_zones
+from cohortpa.pipeline.tables import provenance
+from cohortpa.pipeline.tables.eligibility import ages_of
+from cohortpa.pipeline.tables.parts import Scored
+from cohortpa.pipeline.tables.results import make_results
+from cohortpa.pipeline.tables.sources import qc_table, recording_table, signal_table, source_cautions
+from cohortpa.pipeline.workers.tasks import Workers
 from cohortpa.variables import PERSON_KEY
 
 # Each run that adds a file adds a store. Once this many are small, their work is done again as one batch.
@@ -55,7 +60,7 @@ class Scoring:
         self.claims: list[Claim] = []
         self.visits: list[Visit] = []
         self.to_count: dict[str, Recording] = {}
-        self.to_signal: list[raw_tasks.ToSignal] = []
+        self.to_signal: list[ToSignal] = []
         self.minutes_keys: list[str] = []
         self.scores_keys: list[str] = []
         self._joined = self.qc = pd.DataFrame()
@@ -106,7 +111,7 @@ class Scoring:
         for visit, age, wearer in zip(self.visits, self._ages, self._wearers.wearers, strict=True):
             counted = {keys.epochs_key(recording, catalog): recording for recording in visit.recordings}
             self.to_count |= {key: counted[key] for key in counted if key not in self._draft.index.epochs}
-            signals = [raw_tasks.ToSignal(each, keys.signal_keys(each, catalog)) for each in visit.recordings]
+            signals = [ToSignal(each, keys.signal_keys(each, catalog)) for each in visit.recordings]
             self.to_signal += self._lacking(signals)
             rows = [*counted, *(key for job in signals for key in job.keys.values())]
             if age not in bounds_at:
@@ -114,7 +119,7 @@ class Scoring:
             self.minutes_keys.append(keys.minutes_key(visit, rows, catalog))
             self.scores_keys.append(keys.scores_key(self.minutes_keys[-1], rule, bounds_at[age], wearer))
 
-    def _lacking(self, jobs: Sequence[raw_tasks.ToSignal]) -> list[raw_tasks.ToSignal]:
+    def _lacking(self, jobs: Sequence[ToSignal]) -> list[ToSignal]:
         done = self._draft.index.epochs
         left = [
             job._replace(keys={name: key for name, key in job.keys.items() if key not in done})
@@ -125,12 +130,10 @@ class Scoring:
     def count(self, workers: Workers) -> None:
         draft = self._draft
         todo = [recording for key, recording in self.to_count.items() if key not in draft.index.epochs]
-        workers.run(
-            "Counting recordings", partial(raw_tasks.recount, draft.storage, self.catalog), todo, draft.add
-        )
+        workers.run("Counting recordings", partial(recount, draft.storage, self.catalog), todo, draft.add)
         workers.run(
             "Computing measures of raw samples",
-            partial(raw_tasks.compute_signals, draft.storage, self.catalog),
+            partial(compute_signals, draft.storage, self.catalog),
             self._lacking(self.to_signal),
             draft.add,
         )
@@ -153,10 +156,10 @@ class Scoring:
             for key, (person, recordings, changes) in zip(self.minutes_keys, self.visits, strict=True)
             if key in wanted
         ]
-        jobs = [todo[part] for part in split_into_batches([len(batch_tasks.day_range(job)) for job in todo])]
+        jobs = [todo[part] for part in split_into_batches([len(day_range(job)) for job in todo])]
         workers.run(
             "Summing minutes",
-            partial(batch_tasks.sum_minutes, draft.storage, catalog),
+            partial(sum_minutes, draft.storage, catalog),
             jobs,
             draft.add,
         )
@@ -177,9 +180,7 @@ class Scoring:
             if key in wanted
         ]
         jobs = [todo[part] for part in split_into_batches([job.minutes.n_days for job in todo])]
-        workers.run(
-            "Scoring wear and days", partial(batch_tasks.score, draft.storage, self.catalog), jobs, draft.add
-        )
+        workers.run("Scoring wear and days", partial(score, draft.storage, self.catalog), jobs, draft.add)
 
     def _to_do(self, needed: Sequence[str], done: Mapping[str, Span]) -> set[str]:
         missing, n_days = {key for key in needed if key not in done}, Counter[str]()

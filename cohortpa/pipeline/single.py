@@ -6,14 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from cohortpa.measures.epoch_dataset import filter_name
-from cohortpa.measures.seconds import (
-    SecondCounter,
-    check_resummable,
-    with_all_variables,
-)
+from cohortpa.measures.seconds import SecondCounter, check_resummable, with_all_variables
 from cohortpa.readers.epochs import EpochFile
 from cohortpa.readers.stream import Quality, RawStream
-from cohortpa.report.epoch_tables import epoch_parts
+from cohortpa.report.exports.epoch_tables import epoch_parts
 from cohortpa.variables import EPOCH_VARIABLES
 
 

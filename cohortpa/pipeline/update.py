@@ -11,16 +11,16 @@ from cohortpa.lake import commits, findings, journal
 from cohortpa.lake.lock import Lock, locked
 from cohortpa.lake.manifest import Manifest, is_lake
 from cohortpa.lake.storage import DamagedError, Storage
-from cohortpa.pipeline import holdings
-from cohortpa.pipeline.claims import settle_claims
-from cohortpa.pipeline.clusters import start_workers
 from cohortpa.pipeline.draft import Draft
-from cohortpa.pipeline.intake import Intake
+from cohortpa.pipeline.identify import holdings
+from cohortpa.pipeline.identify.claims import settle_claims
+from cohortpa.pipeline.identify.roster import Roster
+from cohortpa.pipeline.ingest.intake import Intake
 from cohortpa.pipeline.request import Observer, Outcome, Protocol, Request
-from cohortpa.pipeline.roster import Roster
 from cohortpa.pipeline.scoring import Scoring
-from cohortpa.pipeline.verification import find_faults
-from cohortpa.pipeline.workers import Workers
+from cohortpa.pipeline.upkeep.verification import find_faults
+from cohortpa.pipeline.workers.clusters import start_workers
+from cohortpa.pipeline.workers.tasks import Workers
 
 
 def update_lake(request: Request, observer: Observer | None = None) -> Outcome:
@@ -134,7 +134,9 @@ class Update:
     def identify(self, scoring: Scoring) -> None:
         index, rule = self.draft.index, scoring.catalog.sources
         if scoring is self.scorings[0]:
-            scoring.identify(holdings.settle(index, rule, self.intake.offered, self.intake.not_sources))
+            scoring.identify(
+                holdings.settle_and_forget(index, rule, self.intake.offered, self.intake.not_sources)
+            )
         else:
             scoring.identify(settle_claims(index, rule))
 

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from cohortpa.errors import UnreadableError
 from cohortpa.limits import MAX_RECORDING_DAYS
-from cohortpa.readers.stamps import iso
+from cohortpa.readers.parsing.stamps import iso
 from cohortpa.readers.stream import Quality
 from cohortpa.units import NS_PER_S, SECONDS_PER_DAY
 from cohortpa.variables import Calendar
 
 # (time, variable), NaN where a value is missing.
-Epochs = NDArray[np.floating[Any]]
+EpochRows = NDArray[np.floating[Any]]
 
 # ActiLife's counts stay below 77,000 a minute; other makers' scales are larger.
 MAX_COUNTS = 10_000_000
@@ -41,7 +41,7 @@ class EpochHeader:
 @dataclass(frozen=True)
 class EpochStream:
     header: EpochHeader
-    blocks: Iterator[Epochs]
+    blocks: Iterator[EpochRows]
     quality: Quality
 
 
@@ -96,8 +96,8 @@ def clock_start_s(start_s: int, epoch_s: int, notes: list[str]) -> int:
 
 
 def on_grid(
-    stamped: Iterable[tuple[NDArray[np.int64], Epochs]], first_s: int, header: EpochHeader
-) -> Iterator[Epochs]:
+    stamped: Iterable[tuple[NDArray[np.int64], EpochRows]], first_s: int, header: EpochHeader
+) -> Iterator[EpochRows]:
     """Put epochs in their places from `first_s` on, by their stamps. Those between them are missing."""
     epoch_s, n_done = header.epoch_s, 0
     for stamps_s, epochs in stamped:

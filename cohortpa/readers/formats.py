@@ -15,24 +15,15 @@ from isal import igzip_lib
 from cohortpa import locations
 from cohortpa.errors import InputError, UnreachableError, UnreadableError
 from cohortpa.limits import check_length
-from cohortpa.readers import (
-    actilife_csv,
-    actilife_epochs,
-    agd,
-    axivity,
-    geneactiv,
-    gt3x,
-    long_table,
-    pax80,
-    plugins,
-    sample_table,
-)
-from cohortpa.readers.epochs import EpochFile, Epochs, EpochStream
+from cohortpa.readers import gt3x, long_table, pax80
+from cohortpa.readers.actilife import agd, epoch_csv, raw_csv
+from cohortpa.readers.devices import axivity, geneactiv, plugins, sample_table
+from cohortpa.readers.epochs import EpochFile, EpochRows, EpochStream
 from cohortpa.readers.stream import RawStream, ReadOptions, Samples
 from cohortpa.variables import SUSPECT, VERTICAL_COUNTS
 
 # The first that recognizes a file reads it. Other packages' readers come between these two.
-_FORMAT_READERS = (gt3x, agd, axivity, pax80, geneactiv, actilife_epochs, actilife_csv)
+_FORMAT_READERS = (gt3x, agd, axivity, pax80, geneactiv, epoch_csv, raw_csv)
 _TABLE_READERS = (sample_table, long_table)
 # What these formats hold does not depend on `ReadOptions`.
 SELF_DESCRIBING_FORMATS = ("gt3x", "agd", "nhanes-paxraw", "nhanes-pax80", "oai")
@@ -85,10 +76,7 @@ def open_recording(
 ) -> Iterator[RawStream | EpochFile]:
     """Open one recording on its own, outside a batch: a failure is an `InputError` that names it."""
     try:
-        with ExitStack() as stack:
-            with explained():
-                path = stack.enter_context(locations.local_copy(locations.absolute(location)))
-            opened = stack.enter_context(open_stream(path, options))
+        with fetched(locations.absolute(location)) as path, open_stream(path, options) as opened:
             if isinstance(opened, EpochFile):
                 only = None if opened.parts else next(opened.recordings)
                 if only is None or next(opened.recordings, None) is not None:
@@ -99,6 +87,15 @@ def open_recording(
             yield opened
     except UnreadableError as error:
         raise InputError(f"{location}: {error}") from None
+
+
+@contextmanager
+def fetched(location: str) -> Iterator[Path]:
+    """A local copy. Only the fetching is `explained`, and not what is then done with it."""
+    with ExitStack() as stack:
+        with explained():
+            path = stack.enter_context(locations.local_copy(location))
+        yield path
 
 
 @contextmanager
@@ -146,7 +143,7 @@ def _guarded_recordings(file: EpochFile) -> Iterator[EpochStream]:
             yield replace(stream, blocks=_guarded_epochs(stream, file.variables))
 
 
-def _guarded_epochs(stream: EpochStream, variables: tuple[str, ...]) -> Iterator[Epochs]:
+def _guarded_epochs(stream: EpochStream, variables: tuple[str, ...]) -> Iterator[EpochRows]:
     n_missing = n_suspect = 0
     with explained():
         for block in stream.blocks:

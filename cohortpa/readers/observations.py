@@ -10,10 +10,10 @@ import pyarrow as pa
 from cohortpa import locations
 from cohortpa.catalog import Catalog
 from cohortpa.errors import InputError, UnreadableError
+from cohortpa.readers.parsing.stamps import StampParser
 from cohortpa.readers.participants import read_rows
 from cohortpa.readers.participants.keys import ID_COLUMNS
-from cohortpa.readers.stamps import StampParser
-from cohortpa.text import as_label
+from cohortpa.text import as_labels
 from cohortpa.units import NS_PER_S
 from cohortpa.variables import PERSON_KEY
 
@@ -40,7 +40,7 @@ class Observations:
         name = self.find(*names)
         if name is None:
             raise UnreadableError(f"it has no column named {names[0]}", "Add one, or rename it")
-        labels = self.table[name].astype(object).map(as_label).astype("str")
+        labels = as_labels(self.table[name])
         self.check(labels.notna(), f"has no {name}", "Fill it in, or remove the row")
         return labels
 

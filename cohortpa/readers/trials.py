@@ -11,7 +11,7 @@ import pandas as pd
 from cohortpa import text
 from cohortpa.catalog.trunk import ACC_ROLES, COP_ROLES, GYR_ROLES, Trunk
 from cohortpa.errors import UnreadableError
-from cohortpa.readers.csv_rows import MISSING_CELLS
+from cohortpa.readers.parsing.csv_rows import MISSING_CELLS
 from cohortpa.trunk.cycles import Floats, Trial
 from cohortpa.units import UNIT_FACTORS
 from cohortpa.wording import first_few

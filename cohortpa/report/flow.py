@@ -19,13 +19,13 @@ class Stage(NamedTuple):
 
 def stages_of(lake: Lake) -> list[Stage]:
     qc, days, people = lake.qc, lake.days, lake.participants
-    rule = stored_result(lake)[1].catalog["valid"]
+    rule = stored_result(lake).catalog.valid
     unit = "participant" if people["participant"].is_unique else "visit"
     reasons = (
         people["exclusion_reason"].dropna().str.partition(":").get(0, people["exclusion_reason"].dropna())
     )
     has_no_days = people["recorded_days"][reasons.index] == 0
-    is_short = days["wear_min"] < rule["min_wear_min"]
+    is_short = days["wear_min"] < rule.min_wear_min
     n_recordings = len(lake.provenance)
     stages = [
         Stage(
@@ -39,10 +39,10 @@ def stages_of(lake: Lake) -> list[Stage]:
         Stage(
             f"{count_of(len(days), 'day')} of {count_of(int((people['recorded_days'] > 0).sum()), unit)}",
             [
-                (int(is_short.sum()), f"of the days: under {count_of(rule['min_wear_min'], 'wear minute')}"),
+                (int(is_short.sum()), f"of the days: under {count_of(rule.min_wear_min, 'wear minute')}"),
                 (
                     int((~is_short & ~days["valid"]).sum()),
-                    f"of the days: after the first {count_of(rule['max_days'], 'valid day')}",
+                    f"of the days: after the first {count_of(rule.max_days, 'valid day')}",
                 ),
             ],
         ),

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cohortpa.catalog.trunk import Trunk
 from cohortpa.errors import InputError
-from cohortpa.text import as_label
+from cohortpa.text import as_labels
 from cohortpa.wording import count_of, first_few
 
 RISKS = ("low", "medium", "high")
@@ -68,7 +68,7 @@ def score_start_back(people: pd.DataFrame, rule: Trunk, notices: list[str]) -> p
 
 
 def _scored(people: pd.DataFrame, column: str, scores: dict[str, int], remedy: str) -> pd.Series:
-    answers = people[column].astype(object).map(as_label, na_action="ignore").astype("str")
+    answers = as_labels(people[column])
     scored = answers.str.casefold().map(scores).astype(float)
     if len(wrong := answers.index[answers.notna() & scored.isna()]):
         raise InputError(

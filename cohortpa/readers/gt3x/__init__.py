@@ -15,8 +15,8 @@ from cohortpa.readers.gt3x.decode import unpack_12_bit
 from cohortpa.readers.gt3x.info import DOWNLOAD_AGAIN, Info, parse_info
 from cohortpa.readers.gt3x.log import READ_BYTES, Log
 from cohortpa.readers.gt3x.timeline import Timeline
+from cohortpa.readers.parsing.zip_members import open_member
 from cohortpa.readers.stream import Header, Quality, RawStream, ReadOptions, Samples
-from cohortpa.readers.zip_members import open_member
 from cohortpa.units import NS_PER_S, SECONDS_PER_HOUR
 from cohortpa.wording import count_of
 

@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cohortpa.errors import UnreadableError
-from cohortpa.readers.column_names import plain
 from cohortpa.readers.epochs import EpochFile
 from cohortpa.readers.long_table.containers import open_container
 from cohortpa.readers.long_table.dialects import dialect_of
 from cohortpa.readers.long_table.gathering import gather
 from cohortpa.readers.long_table.recordings import recordings_of
 from cohortpa.readers.long_table.rows import RowReader
+from cohortpa.readers.parsing.column_names import plain
 from cohortpa.readers.stream import ReadOptions
 
 

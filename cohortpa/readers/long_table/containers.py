@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 
 from cohortpa.errors import UnreadableError
 from cohortpa.limits import check_unpacked
-from cohortpa.readers import csv_rows, xport
 from cohortpa.readers.long_table.dialects import TEXT_ROLES
-from cohortpa.readers.zip_members import open_member
+from cohortpa.readers.parsing import csv_rows, xport
+from cohortpa.readers.parsing.zip_members import open_member
 from cohortpa.text import open_ascii
 
 # About 200 weeks of minutes: enough to outweigh a task's start, and 40 tasks for a cycle of NHANES.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from cohortpa.readers.column_names import STAMP_NAMES, VALUE_NAMES, find_columns, plain
+from cohortpa.readers.parsing.column_names import STAMP_NAMES, VALUE_NAMES, find_columns, plain
 from cohortpa.variables import EPOCH_VARIABLES, SUSPECT
 
 # Roles whose cells are read as text from a CSV file. All others are numbers.

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from cohortpa.errors import UnreadableError
 from cohortpa.readers import epochs
-from cohortpa.readers.csv_rows import MISSING_CELLS
 from cohortpa.readers.long_table.dialects import Dialect
 from cohortpa.readers.long_table.gathering import Person, Rows
-from cohortpa.readers.stamps import StampParser
+from cohortpa.readers.parsing.csv_rows import MISSING_CELLS
+from cohortpa.readers.parsing.stamps import StampParser
 from cohortpa.text import as_id, as_label
 from cohortpa.units import MINUTES_PER_DAY, SECONDS_PER_DAY, WEEKDAYS
 from cohortpa.variables import EPOCH_VARIABLES

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 from cohortpa import locations, text
 from cohortpa.errors import InputError, UnreadableError
 from cohortpa.limits import check_unpacked
-from cohortpa.readers import xport
 from cohortpa.readers.formats import explained
+from cohortpa.readers.parsing import xport
 from cohortpa.readers.participants import cells
 from cohortpa.readers.participants.combining import combine
 from cohortpa.readers.participants.keys import ID_COLUMNS, with_keys, with_one_row_each

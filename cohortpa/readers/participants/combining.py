@@ -36,8 +36,7 @@ def combine(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
             earlier = (same_person & stacked[name].notna()).idxmax()
             raise InputError(
                 f"participants files {files[earlier]} and {files[row]} disagree on {name!r} of "
-                f"{stacked['participant'][row]!r}: "
-                f"{as_label(first[row])} and {as_label(stacked[name][row])}. "
-                "Correct one, or rename the column in one."
+                f"{stacked['participant'][row]!r}: {as_label(first[row])} and "
+                f"{as_label(stacked[name][row])}. Correct one, or rename the column in one."
             )
     return people.first().reset_index()

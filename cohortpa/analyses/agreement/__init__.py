@@ -1,0 +1,1 @@
+"""How well a lake's results agree with ActiLife's exports or with counted steps."""

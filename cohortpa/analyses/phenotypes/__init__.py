@@ -1,0 +1,1 @@
+"""Performance phenotypes: which features tell groups of people apart."""

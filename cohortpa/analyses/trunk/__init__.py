@@ -1,0 +1,1 @@
+"""Risk groups from the features of trunk trials."""

@@ -1,0 +1,203 @@
+"""Classifying trunk trials as Abdollahi et al. 2020 did, with every validation run a task for Dask."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+from cohortpa.catalog.trunk import Trunk
+from cohortpa.errors import CohortpaError
+from cohortpa.pipeline.workers.tasks import Workers
+from cohortpa.trunk.features import FEATURE_SETS
+from cohortpa.trunk.metrics import METRICS, metrics_of
+from cohortpa.trunk.model import TrunkModel, fit_model
+from cohortpa.trunk.start_back import RISKS
+from cohortpa.trunk.svm import Classes, settings_of
+from cohortpa.trunk.validation import SMALLEST_CLASS, Run, cluster_indices, held_out_predictions
+from cohortpa.variables import PERSON_KEY
+from cohortpa.wording import count_of, first_few, suggest
+
+_MOST_CLASSES = 5
+_ROW = ["contrast", "model", "features"]
+_SIGNALS = {
+    "acceleration": ("fs_acc",),
+    "angular velocity": ("fs_gyr",),
+    "both": ("fs_acc", "fs_gyr"),
+    "FS": ("fs_",),
+}
+
+
+@dataclass(frozen=True)
+class Design:
+    """The first of the `combinations` is the one for K-means, the MLP and the saved model."""
+
+    combinations: Mapping[str, list[str]]
+    positive: str | None = None
+    with_mlp: bool = False
+    n_subsamples: int = 10
+    n_permutations: int = 0
+    seed: int = 0
+
+
+@dataclass
+class Classification:
+    tables: dict[str, pd.DataFrame]
+    model: TrunkModel
+    labels: pd.Series  # categorical, in the order of risk
+    notices: list[str] = field(default_factory=list)
+
+
+class _Contrast(NamedTuple):
+    name: str
+    class_names: list[str]
+    classes: pd.Series
+
+
+class _Task(NamedTuple):
+    row: tuple[str, str, str]
+    permutation: int  # 0 has the true labels
+    subsample: int
+    run: Run
+
+
+def classify(
+    trials: pd.DataFrame, labels: pd.Series, design: Design, rule: Trunk, workers: Workers
+) -> Classification:
+    trials, labels, notices = trials[labels.notna()], labels.dropna(), list[str]()
+    names = sorted(set(labels), key=lambda name: (RISKS.index(name) if name in RISKS else len(RISKS), name))
+    contrasts = list(_contrasts(labels, names, design.positive))
+    tasks, rows_of = list[_Task](), {}
+    for contrast in contrasts:
+        for number, (features, columns) in enumerate(design.combinations.items()):
+            complete = trials[columns].dropna()
+            classes = contrast.classes[complete.index].to_numpy()
+            if len(lacking := trials["participant"].drop(complete.index).tolist()):
+                notices.append(
+                    f"{features} leaves out {count_of(len(lacking), 'participant')} without all of it: "
+                    f"{first_few(lacking, 4)}."
+                )
+            if too_small := _too_small(contrast, classes, features):
+                if number == 0 and contrast is contrasts[0]:
+                    raise CohortpaError(too_small)
+                notices.append(too_small[0].upper() + too_small[1:])
+                continue
+            for model in ("svm", "kmeans", *["mlp"] * design.with_mlp) if number == 0 else ("svm",):
+                rows_of[row := (contrast.name, model, features)] = complete.index
+                tasks += _tasks(row, complete.to_numpy(float), classes, design, rule)
+
+    outcomes: dict[tuple[tuple[str, str, str], int, int], tuple[Classes, Classes, Classes]] = {}
+    # The matrices are too small for a library's threads to help. The MLP's iterations are fixed by design.
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        workers.run("Validating models", _validate, tasks, outcomes.update)
+        clusters = _clusters(trials, labels, design.seed)
+        first, own = contrasts[0], trials[next(iter(design.combinations.values()))].dropna()
+        axis = trials["flexion_axis"].mode()[0]
+        fitted = fit_model(
+            own, first.classes[own.index].to_numpy(), first.class_names, rule, axis, design.seed
+        )
+
+    metrics, predictions = [], []
+    for row, index in rows_of.items():
+        class_names = np.array(next(each.class_names for each in contrasts if each.name == row[0]))
+        runs = [
+            [outcomes[row, shuffle, at] for at in range(design.n_subsamples)]
+            for shuffle in range(1 + design.n_permutations)
+        ]
+        metrics.append(
+            {**dict(zip(_ROW, row, strict=True)), "n": len(index), **_summary(runs, len(class_names))}
+        )
+        for subsample, (rows, truth, predicted) in enumerate(runs[0], 1):
+            columns_ = {
+                **dict(zip(_ROW, row, strict=True)),
+                "subsample": subsample,
+                "label": class_names[truth],
+                "predicted": class_names[predicted],
+            }
+            predictions.append(trials.loc[index[rows], PERSON_KEY].assign(**columns_))
+    tables = {
+        "metrics": pd.DataFrame(metrics),
+        "predictions": pd.concat(predictions, ignore_index=True),
+        **clusters,
+    }
+    return Classification(
+        tables, fitted, labels.astype(pd.CategoricalDtype(names)), list(dict.fromkeys(notices))
+    )
+
+
+def _contrasts(labels: pd.Series, names: list[str], positive: str | None) -> Iterator[_Contrast]:
+    if not 2 <= len(names) <= _MOST_CLASSES:
+        raise CohortpaError(
+            f"the usable trials have {count_of(len(names), 'label')} ({first_few(names)}), and 2 to "
+            f"{_MOST_CLASSES} are needed. Check the column, and that its IDs are the trials' file names."
+        )
+    if positive is not None and positive.casefold() not in names:
+        raise CohortpaError(f"no usable trial has the label {positive!r}. {suggest(positive, names)}")
+    if positive is None and len(names) > 2:
+        yield _Contrast(" vs ".join(names), names, labels.map(names.index).astype("int64"))
+    for name in [positive.casefold()] if positive is not None else names if len(names) > 2 else names[1:]:
+        rest = "+".join(other for other in names if other != name)
+        yield _Contrast(f"{name} vs {rest}", [rest, name], (labels == name).astype("int64"))
+
+
+def _too_small(contrast: _Contrast, classes: Classes, features: str) -> str | None:
+    sizes = np.bincount(classes, minlength=len(contrast.class_names))
+    if sizes.min() >= SMALLEST_CLASS:
+        return None
+    return (
+        f"the class {contrast.class_names[sizes.argmin()]!r} is too small to fit {contrast.name} on "
+        f"{features}: it has {sizes.min()} of the {SMALLEST_CLASS} people needed."
+    )
+
+
+def _tasks(
+    row: tuple[str, str, str], values: np.ndarray, classes: Classes, design: Design, rule: Trunk
+) -> Iterator[_Task]:
+    """Every row of the metrics draws the same people, so that models and features can be compared."""
+    for permutation in range(1 + design.n_permutations):
+        own = (
+            np.random.default_rng((design.seed, permutation)).permutation(classes) if permutation else classes
+        )
+        for subsample in range(design.n_subsamples):
+            run = Run(
+                row[1], values, own, settings_of(rule.kernels), (design.seed, permutation, subsample + 1)
+            )
+            yield _Task(row, permutation, subsample, run)
+
+
+def _validate(task: _Task) -> dict[tuple[tuple[str, str, str], int, int], tuple[Classes, Classes, Classes]]:
+    rows, predicted = held_out_predictions(task.run)
+    return {(task.row, task.permutation, task.subsample): (rows, task.run.classes[rows], predicted)}
+
+
+def _summary(runs: list[list[tuple[Classes, Classes, Classes]]], n_classes: int) -> dict[str, float]:
+    """`runs` has the subsamples of the true labels, and then those of each permutation."""
+    confusions = [
+        np.bincount(truth * n_classes + predicted, minlength=n_classes**2) for _, truth, predicted in runs[0]
+    ]
+    found = pd.DataFrame(metrics_of(each.reshape(n_classes, n_classes).astype(float)) for each in confusions)
+    summary = {"n_balanced": len(runs[0][0][0])}
+    for name in METRICS:
+        summary |= {name: found[name].mean(), f"{name}_sd": found[name].std()}
+    n_right = np.array([sum((truth == predicted).sum() for _, truth, predicted in own) for own in runs])
+    return summary | {"p_value": (n_right >= n_right[0]).mean() if len(runs) > 1 else np.nan}
+
+
+def _clusters(trials: pd.DataFrame, labels: pd.Series, seed: int) -> dict[str, pd.DataFrame]:
+    """Of everyone, without their labels."""
+    found = {
+        name: cluster_indices(
+            trials[[each for each in FEATURE_SETS["FS"] if each.startswith(starts)]].to_numpy(), seed, 10
+        )
+        for name, starts in _SIGNALS.items()
+    }
+    indices = [(name, k, index) for name in found for k, (index, _) in found[name].items()]
+    best = max(found["FS"].values(), key=lambda each: each[0], default=(0, 0))[1]
+    return {
+        "cluster_index": pd.DataFrame(indices, columns=["signals", "k", "calinski_harabasz"]),
+        "clusters": trials[PERSON_KEY].assign(label=labels, cluster=best + 1),
+    }

@@ -1,0 +1,119 @@
+"""Stores of minutes for a batch of participants, laid out as `measures.minutes` describes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from cohortpa.lake.index import Index, Span
+from cohortpa.lake.storage import Storage
+from cohortpa.lake.stores.reading import absent_value, open_array, reading
+from cohortpa.lake.stores.writing import new_store
+from cohortpa.measures.minutes import DIMS
+from cohortpa.units import FIRST_MONDAY, MINUTES_PER_DAY, WEEKDAYS
+from cohortpa.variables import FRACTIONAL_VARIABLES, attrs_of
+
+SCORE_VARIABLES = ("wear", "intensity")
+CATEGORIES = (*SCORE_VARIABLES, "energy_model")
+# About 250 people's weeks: 24 MB a variable in memory, and a few dozen stores for all of NHANES.
+BATCH_DAYS = 2048
+CHUNK_DAYS = 64
+
+
+def dates_and_weekdays(
+    days_since_1970: NDArray[np.int64], calendar: NDArray[Any]
+) -> tuple[NDArray[np.datetime64], NDArray[np.object_]]:
+    """Missing where the calendar of a day's source does not know them."""
+    dates = np.where(calendar == "dates", days_since_1970.astype("M8[D]"), np.datetime64("NaT", "D"))
+    names = np.array([*WEEKDAYS, None], object)
+    return dates.astype("M8[ns]"), names[
+        np.where(calendar == "numbers", -1, (days_since_1970 - FIRST_MONDAY) % 7)
+    ]
+
+
+def label_days(people: Sequence[tuple[str, str]], spans: Sequence[Span]) -> xr.Dataset:
+    """The coordinates of a batch, for each (participant, visit) and its span of days."""
+    n_days = [span.n_days for span in spans]
+    day = np.concatenate([np.arange(1, n + 1) for n in n_days])
+    participant, visit = (np.repeat(np.array(labels, object), n_days) for labels in zip(*people, strict=True))
+    since_1970 = np.repeat([span.first_day for span in spans], n_days) + day - 1
+    date, weekday = dates_and_weekdays(since_1970, np.repeat([span.calendar for span in spans], n_days))
+    labels = {"participant": participant, "visit": visit, "day": day, "date": date, "weekday": weekday}
+    labels["day_min"] = np.concatenate([np.diff(span.midnights) for span in spans])
+    width = labels["day_min"].max(initial=MINUTES_PER_DAY)
+    coords = {name: (DIMS[0], values, attrs_of(name)) for name, values in labels.items()}
+    return xr.Dataset(coords=coords | {"minute": ("minute", np.arange(width), attrs_of("minute"))})
+
+
+def write_batch(storage: Storage, piece: str, batch: xr.Dataset, done: Index) -> None:
+    """NaN is stored as the fill value."""
+    with new_store(storage, piece, done) as writer:
+        for name, variable in batch.data_vars.items():
+            dtype = (
+                np.int8 if name in CATEGORIES else np.float64 if name in FRACTIONAL_VARIABLES else np.int32
+            )
+            appender = writer.add_measure(
+                str(name),
+                dims=DIMS,
+                dtype=dtype,
+                attrs=attrs_of(str(name)) | variable.attrs | {"coordinates": "participant visit day date"},
+                chunk=(CHUNK_DAYS, batch.sizes["minute"]),
+                chunks_per_shard=BATCH_DAYS // CHUNK_DAYS,
+            )
+            values = variable.to_numpy()
+            appender.append(np.where(np.isnan(values), absent_value(dtype), values))
+        labels = batch.coords.to_dataset().drop_vars("weekday")
+        # A missing date becomes the lowest int64, which xarray reads as NaT.
+        days_since_1970 = labels["date"].to_numpy().astype("M8[D]").view(np.int64)
+        date_attrs = attrs_of("date") | {
+            "units": "days since 1970-01-01",
+            "calendar": "proleptic_gregorian",
+        }
+        writer.add_labels(labels.assign_coords(date=(DIMS[0], days_since_1970, date_attrs)))
+
+
+def read_days(
+    storage: Storage, name: str, pieces: NDArray[Any], rows: NDArray[np.int64], width: int
+) -> NDArray[np.float64]:
+    """One variable's days, each given by its store and its row. NaN if missing, or if the store is ""."""
+    values = np.empty((len(rows), width))
+    for piece in set(pieces.tolist()):
+        here = pieces == piece
+        if not piece:
+            values[here] = np.nan
+            continue
+        first, stop = rows[here].min(), rows[here].max() + 1
+        with reading(storage, piece):
+            stored = np.asarray(open_array(storage, piece, name)[first:stop])
+        stored = stored[rows[here] - first, :width]
+        values[here, : stored.shape[1]], values[here, stored.shape[1] :] = stored, np.nan
+        days, minutes = np.nonzero(stored == absent_value(stored.dtype))
+        values[np.flatnonzero(here)[days], minutes] = np.nan
+    return values
+
+
+def read_batch(storage: Storage, spans: Sequence[Span], width: int) -> dict[str, xr.Variable]:
+    """The variables that any of these spans of minutes has."""
+    n_days = [span.n_days for span in spans]
+    rows = np.concatenate([span.first_row + np.arange(span.n_days) for span in spans])
+    variables = {}
+    for name in dict.fromkeys(" ".join(span.variables for span in spans).split()):
+        pieces = [span.store if name in span.variables.split() else "" for span in spans]
+        variables[name] = xr.Variable(DIMS, read_days(storage, name, np.repeat(pieces, n_days), rows, width))
+    return variables
+
+
+def split_into_batches(n_days: Sequence[int]) -> list[slice]:
+    """
+    >>> split_into_batches([2000, 40, 40, 3000])
+    [slice(0, 2, None), slice(2, 3, None), slice(3, 4, None)]
+    """
+    batches, first, total = [], 0, 0
+    for position, length in enumerate(n_days):
+        if total and total + length > BATCH_DAYS:
+            batches.append(slice(first, position))
+            first, total = position, 0
+        total += length
+    return [*batches, slice(first, len(n_days))] if n_days else []

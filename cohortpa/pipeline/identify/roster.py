@@ -1,0 +1,62 @@
+"""The participants files of a run: those that it is given, or else the lake's copy of the last ones."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import pyarrow as pa
+
+from cohortpa import locations
+from cohortpa.lake.manifest import ParticipantsFiles
+from cohortpa.lake.storage import DamagedError
+from cohortpa.pipeline.draft import Draft
+from cohortpa.pipeline.ingest.discovery import described
+from cohortpa.readers.participants import read_participants
+
+
+def stamp_of(location: str) -> str | None:
+    file = described(location)
+    return None if file.problem else f"{file.size_bytes} {file.modified}"
+
+
+class Roster:
+    def __init__(
+        self, draft: Draft, files: Sequence[str], id_column: str | None, remembered: ParticipantsFiles | None
+    ) -> None:
+        self._draft = draft
+        self.notices: list[str] = []
+        self.table: pd.DataFrame | None = None
+        self.stamps: dict[str, str | None] = {}
+        self._id_column = id_column
+        if not files and remembered is not None:
+            self.stamps, self._id_column = remembered.sources, remembered.id_column
+            try:
+                self.table = draft.storage.read_table(remembered.table).to_pandas()
+                self.notices.append(
+                    f"Covariates are the lake's copy of {' and '.join(self.stamps)}, as last given."
+                )
+            except DamagedError:
+                if not any(remembered.sources.values()):
+                    raise
+                files = list(remembered.sources)
+        if files:
+            self.stamps = {location: stamp_of(location) for location in map(locations.absolute, files)}
+            self.table = read_participants(files, self._id_column, self.notices)
+        if self.table is not None and draft.blocklist.digests:
+            is_staying = [
+                not draft.blocklist.has("participant", each) for each in self.table["participant"].tolist()
+            ]
+            self.table = self.table.loc[is_staying].reset_index(drop=True)
+
+    @classmethod
+    def of_table(cls, draft: Draft, piece: str) -> "Roster":
+        return cls(
+            draft, (), None, ParticipantsFiles(sources={"an earlier file": None}, id_column=None, table=piece)
+        )
+
+    def store(self) -> ParticipantsFiles | None:
+        if self.table is None:
+            return None
+        piece = self._draft.storage.write_table(
+            "tables/covariates", pa.Table.from_pandas(self.table, preserve_index=False)
+        )
+        return ParticipantsFiles(sources=self.stamps, id_column=self._id_column, table=piece)

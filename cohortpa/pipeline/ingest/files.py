@@ -1,0 +1,166 @@
+"""Reading files into the lake: each file is a task, and a large table is then split into more."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from cohortpa import locations
+from cohortpa.catalog import Catalog
+from cohortpa.errors import UnreachableError, UnreadableError
+from cohortpa.lake.index import Index, Source
+from cohortpa.lake.storage import Storage
+from cohortpa.pipeline import keys
+from cohortpa.pipeline.blocklist import Blocklist
+from cohortpa.pipeline.identify.names import person_in_name
+from cohortpa.pipeline.ingest.epochs import store_epochs
+from cohortpa.pipeline.ingest.samples import store_samples
+from cohortpa.pipeline.workers.tasks import Workers
+from cohortpa.readers.epochs import EpochFile
+from cohortpa.readers.formats import (
+    SELF_DESCRIBING_FORMATS,
+    ForeignFileError,
+    explained,
+    fetched,
+    open_stream,
+)
+from cohortpa.readers.stream import RawStream, ReadOptions
+
+# A file, and the contents in the lake that it could be a copy of.
+Job = tuple[Source, frozenset[str]]
+Part = tuple[Source, range]
+
+
+class Ingested(NamedTuple):
+    source: Source
+    stored: Index | None = None  # empty if all whom the file holds have withdrawn
+    parts: Sequence[range] = ()  # still to be read
+
+
+def discard(storage: Storage, stored: Index | None) -> None:
+    for piece in stored.stores if stored else ():
+        storage.remove(piece)
+
+
+@dataclass(frozen=True)
+class Ingestion:
+    storage: Storage
+    catalog: Catalog
+    blocklist: Blocklist
+
+    def run(self, jobs: Sequence[Job], workers: Workers, on_file: Callable[[Ingested], None]) -> None:
+        large: dict[str, Ingested] = {}
+        parts: dict[str, list[Ingested]] = defaultdict(list)
+
+        def on_opened(file: Ingested) -> None:
+            if file.parts:
+                large[file.source.key] = file
+            else:
+                on_file(file)
+
+        def on_part(part: Ingested) -> None:
+            parts[location := part.source.key].append(part)
+            if len(parts[location]) == len(large[location].parts):
+                on_file(self._joined(parts[location]))
+
+        workers.run("Reading files", self.read_file, jobs, on_opened, self._killed)
+        todo = [(file.source, rows) for file in large.values() for rows in file.parts]
+        workers.run("Reading parts of large tables", self.read_part, todo, on_part, self._killed)
+
+    def read_file(self, job: Job) -> Ingested:
+        source, known = job
+        try:
+            with fetched(source.key) as path, open_stream(path, self._options()) as opened:
+                with explained():
+                    source_hash = keys.hash_of(path)
+                is_raw = isinstance(opened, RawStream)
+                if self.blocklist.has("source_hash", source_hash) or (
+                    is_raw and self._has_withdrawn(source, None)
+                ):
+                    return Ingested(source, Index())
+                file_format = (opened.header if isinstance(opened, RawStream) else opened).file_format
+                options = (
+                    None if file_format in SELF_DESCRIBING_FORMATS else keys.reading_options(self.catalog)
+                )
+                content = keys.content_key(source_hash, options)
+                read = replace(
+                    source, source_hash=source_hash, options=options, content=content, is_clutter=False
+                )
+                if content in known:
+                    return Ingested(read)
+                if isinstance(opened, RawStream):
+                    name = locations.file_name(source.key)
+                    return Ingested(read, store_samples(self.storage, self.catalog, content, opened, name))
+                # A download is this worker's alone, so it is read here, whole.
+                if opened.parts and not locations.is_url(source.key):
+                    return Ingested(read, parts=opened.parts)
+                return self._store_epochs(read, opened)
+        except UnreadableError as error:
+            return (
+                Ingested(source, Index())
+                if self._has_withdrawn(source, None)
+                else self._refused(source, error)
+            )
+
+    def read_part(self, part: Part) -> Ingested:
+        source, rows = part
+        try:
+            with open_stream(Path(source.key), self._options(rows)) as opened:
+                assert isinstance(opened, EpochFile)
+                return self._store_epochs(source, opened)
+        except UnreadableError as error:
+            return self._refused(source, error)
+
+    def _options(self, rows: range | None = None) -> ReadOptions:
+        return ReadOptions.of(self.catalog, rows)
+
+    def _has_withdrawn(self, source: Source, named_inside: str | None) -> bool:
+        by_name = person_in_name(locations.file_name(source.key), self.catalog.sources.id_pattern)
+        return self.blocklist.has("participant", named_inside or (by_name[0] if by_name else None))
+
+    def _store_epochs(self, source: Source, file: EpochFile) -> Ingested:
+        staying = (
+            each for each in file.recordings if not self._has_withdrawn(source, each.header.participant)
+        )
+        return Ingested(
+            source, store_epochs(self.storage, str(source.content), replace(file, recordings=staying))
+        )
+
+    def _refused(self, source: Source, error: UnreadableError) -> Ingested:
+        return Ingested(
+            replace(
+                source,
+                content=None,
+                problem=str(error),
+                refused_by=None if isinstance(error, UnreachableError) else keys.reader_key(self.catalog),
+                is_clutter=source.is_clutter and isinstance(error, ForeignFileError),
+            )
+        )
+
+    def _killed(self, job: Job | Part) -> Ingested:
+        remedy = "Give each worker thread 1 GB of memory, and see the workers' logs"
+        return self._refused(
+            job[0], UnreachableError("the workers that read it died, again and again", remedy)
+        )
+
+    def _joined(self, parts: list[Ingested]) -> Ingested:
+        """A table counts whole or not at all: half a survey would give estimates that look right."""
+        stored, scattered = Index(), set()
+        for done in (part.stored for part in parts if part.stored):
+            scattered |= {
+                str(done.recordings[key].participant) for key in done.recordings.keys() & stored.recordings
+            }
+            stored.add(done)
+        # By their text, so that the reason does not depend on which part finished first.
+        refused = min(
+            (part for part in parts if part.source.problem),
+            key=lambda part: str(part.source.problem),
+            default=None,
+        )
+        if refused is None and scattered:
+            cause = f"the rows of {min(scattered)} lie in several places of it"
+            refused = self._refused(parts[0].source, UnreadableError(cause, "Sort it by its ID column"))
+        if refused is not None:
+            discard(self.storage, stored)
+        return refused or Ingested(parts[0].source, stored)

@@ -1,0 +1,110 @@
+"""ActiLife's .agd: an SQLite database of epochs. Of its settings, none that describe a person are read."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cohortpa.errors import UnreadableError
+from cohortpa.readers import epochs
+from cohortpa.readers.actilife.header import is_lfe
+from cohortpa.readers.epochs import EpochFile, EpochHeader, EpochRows, EpochStream
+from cohortpa.readers.stream import Quality, ReadOptions
+
+_MAGIC = b"SQLite format 3\0"
+_MAKE_AGAIN = "Copy it again from its origin, or make it again in ActiLife"
+_COLUMNS = {"counts_x": "axis2", "counts_y": "axis1", "counts_z": "axis3", "steps": "steps"}
+_MODE_BITS = {"counts_x": 4, "counts_z": 8, "steps": 1}
+# .NET's ticks are tenths of a microsecond since the year 1.
+_STAMP_S = "(dataTimestamp + 5000000) / 10000000 - 62135596800"
+_ROWS_PER_BLOCK = 50_000
+
+
+def recognizes(path: Path, options: ReadOptions) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
+@contextmanager
+def open_stream(path: Path, options: ReadOptions) -> Iterator[EpochFile]:
+    # Immutable, so that SQLite writes no journal beside a source and needs no lock.
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+        with _named_faults():
+            file = _epoch_file(database)
+        yield file
+
+
+@contextmanager
+def _named_faults() -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:  # SQLite quotes the damage in its message
+        raise UnreadableError(f"its database is truncated or damaged ({error})", _MAKE_AGAIN) from None
+
+
+def _epoch_file(database: sqlite3.Connection) -> EpochFile:
+    tables = {
+        name.lower() for (name,) in database.execute("select name from sqlite_master where type='table'")
+    }
+    names = {row[1].lower() for row in database.execute("pragma table_info(data)")}
+    if not {"settings", "data"} <= tables or not {"datatimestamp", "axis1"} <= names:
+        raise UnreadableError(
+            "it is an SQLite database, but not ActiLife's .agd", "Move it out of the sources"
+        )
+    settings = {
+        str(name).lower(): str(value or "").strip()
+        for name, value in database.execute("select settingName, settingValue from settings")
+    }
+    if not settings.get("epochlength", "").isdecimal():
+        raise UnreadableError("its settings give no epoch length", _MAKE_AGAIN)
+    epoch_s = epochs.checked_epoch_s(int(settings["epochlength"]))
+    first_s, n_rows = database.execute(f"select min({_STAMP_S}), count(*) from data").fetchone()
+    if not n_rows:
+        raise UnreadableError("it holds no epochs", _MAKE_AGAIN)
+    if not isinstance(first_s, int) or not 0 <= first_s < 2**32:
+        raise UnreadableError("its first stamp is not a date since 1970", _MAKE_AGAIN)
+
+    mode = settings.get("modenumber", "")
+    variables = tuple(
+        name
+        for name, column in _COLUMNS.items()
+        if column in names and (_was_recorded(name, mode) or _has_counts(database, column))
+    )
+    quality = Quality()
+    if settings.get("epochcount", "").isdecimal() and n_rows < int(settings["epochcount"]):
+        quality.notes.append(f"it holds {n_rows:,} of the {int(settings['epochcount']):,} epochs it declares")
+    header = EpochHeader(
+        start_s=epochs.clock_start_s(first_s, epoch_s, quality.notes),
+        epoch_s=epoch_s,
+        serial=settings.get("deviceserial", "").upper(),
+        lfe=is_lfe(settings.get("filter", "")),
+        limb=settings.get("limb", ""),
+    )
+    blocks = epochs.on_grid(_stamped_blocks(database, variables), first_s, header)
+    return EpochFile("agd", variables, iter([EpochStream(header, blocks, quality)]))
+
+
+def _was_recorded(variable: str, mode: str) -> bool:
+    """A column of zeros for something that the device's mode left out is missing."""
+    return variable not in _MODE_BITS or not mode.isdecimal() or bool(int(mode) & _MODE_BITS[variable])
+
+
+def _has_counts(database: sqlite3.Connection, column: str) -> bool:
+    return database.execute(f"select 1 from data where {column} > 0 limit 1").fetchone() is not None
+
+
+def _stamped_blocks(
+    database: sqlite3.Connection, variables: tuple[str, ...]
+) -> Iterator[tuple[NDArray[np.int64], EpochRows]]:
+    columns = ", ".join(_COLUMNS[name] for name in variables)
+    with _named_faults():
+        cursor = database.execute(f"select {_STAMP_S}, {columns} from data order by dataTimestamp")
+        while rows := cursor.fetchmany(_ROWS_PER_BLOCK):
+            block = np.array(rows, np.float64)
+            if np.isnan(block[:, 0]).any():
+                raise UnreadableError("an epoch in it has no stamp", _MAKE_AGAIN)
+            epochs.check_counts(dict(zip(variables, block.T[1:], strict=True)))
+            yield block[:, 0].astype(np.int64), block[:, 1:]

@@ -1,0 +1,1 @@
+"""Other makers' devices, whose samples are put into the form of an ActiGraph's."""

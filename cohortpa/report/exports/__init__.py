@@ -1,0 +1,1 @@
+"""Tables into files that other tools read."""

@@ -1,0 +1,84 @@
+"""What all figures share: colours that colour-blind readers can tell apart, and no global state."""
+
+import io
+import math
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from cohortpa.errors import CohortpaError
+from cohortpa.lake.view import Lake, stored_result
+from cohortpa.report.exports.tables import new_file
+from cohortpa.variables import VERTICAL_COUNTS
+
+_OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^DvP"
+# A user's label with two dollar signs is not a formula.
+PLAIN: dict[str, Any] = {"parse_math": False}
+
+
+def check_figure_destination(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise CohortpaError(f"{path} has no ending that tells its format. End it in .png, .svg or .pdf.")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with new_file(path) as file:
+        figure.savefig(file, format=path.suffix.lower()[1:], dpi=150)
+
+
+def as_png(figure: Figure) -> bytes:
+    figure.savefig(png := io.BytesIO(), format="png", dpi=170, metadata={"Software": None})
+    return png.getvalue()
+
+
+class _ShownFigure(Figure):
+    """Jupyter shows it even though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return as_png(self), {"width": round(100 * self.get_figwidth())}
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "Glyph .* missing from"
+            )  # a label in a script that the font lacks
+            super().savefig(*args, **kwargs)
+
+
+def panels_of(n_panels: int, width_in: float, height_in: float) -> tuple[Figure, list[Any]]:
+    n_columns = max(min(n_panels, 2 if n_panels == 4 else 3), 1)
+    n_rows = max(math.ceil(n_panels / n_columns), 1)
+    figure = _ShownFigure(figsize=(width_in * n_columns, height_in * n_rows), layout="constrained")
+    return figure, [figure.add_subplot(n_rows, n_columns, number + 1) for number in range(n_panels)]
+
+
+def by_the_clock(panel: Any, last_h: int = 24) -> None:
+    panel.set(xlabel="hours since midnight", xticks=range(0, 25, 3), xlim=(0, last_h))
+
+
+def level_of(lake: Lake) -> str:
+    """The variable of the minutes that the cut points apply to."""
+    axis = stored_result(lake).catalog.intensity.axis
+    return {"vertical": VERTICAL_COUNTS, "vm": "counts_vm"}.get(axis, f"{axis}_mg")
+
+
+def style_of(number: int) -> dict[str, Any]:
+    """Groups differ in shape as well as in colour."""
+    return {"color": _OKABE_ITO[number % len(_OKABE_ITO)], "marker": _MARKERS[number % len(_MARKERS)]}
+
+
+def add_legend(figure: Figure, handles: Mapping[str, Any], *, below: bool = False) -> None:
+    # matplotlib hides a label that starts with an underscore.
+    legend = figure.legend(
+        list(handles.values()),
+        [f" {name}" for name in handles],
+        loc="outside lower center" if below else "outside right upper",
+        ncols=3 if below else 1,
+        frameon=False,
+    )
+    for text in legend.get_texts():
+        text.set(**PLAIN)

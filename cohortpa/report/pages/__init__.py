@@ -1,0 +1,1 @@
+"""The HTML reports, and a lake's summary in Jupyter."""

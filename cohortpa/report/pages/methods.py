@@ -1,0 +1,196 @@
+"""A paper's methods paragraph, written from the catalog that was run and from what the lake holds."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from cohortpa.catalog import Catalog
+from cohortpa.catalog.model import Wear
+from cohortpa.wording import count_of
+
+_REFERENCES = {
+    "Neishabouri et al. 2022": "Sci Rep 12:11958",
+    "Hoydick et al. 2024": "Sensors 24:5323",
+    "John et al. 2018": "Sensors 18:1206",
+    "Troiano et al. 2008": "Med Sci Sports Exerc 40:181",
+    "Choi et al. 2011": "Med Sci Sports Exerc 43:357",
+    "van Hees et al. 2013": "PLoS One 8:e61691",
+    "van Hees et al. 2014": "J Appl Physiol 117:738",
+    "Freedson et al. 1998": "Med Sci Sports Exerc 30:777",
+    "Freedson et al. 2005": "Med Sci Sports Exerc 37:S523",
+    "Sasaki et al. 2011": "J Sci Med Sport 14:411",
+    "Evenson et al. 2008": "J Sports Sci 26:1557",
+    "Mattocks et al. 2007": "Int J Pediatr Obes 2:218",
+    "Puyau et al. 2002": "Obes Res 10:150",
+    "Treuth et al. 2004": "Med Sci Sports Exerc 36:1259",
+    "Pate et al. 2006": "Obesity 14:2000",
+    "Hildebrand et al. 2014, 2017": "Med Sci Sports Exerc 46:1816; Scand J Med Sci Sports 27:1814",
+    "Vähä-Ypyä et al. 2015, 2018": "PLoS One 10:e0134813; Scand J Med Sci Sports 28:1092",
+    "Tomkins-Lane et al. 2018": "Digital biomarkers of spine and musculoskeletal disease from "
+    "accelerometers. Spine J, in print 2019",
+    "Smuck et al. 2017": "PLoS One 12:e0172804",
+    "Hiremath and Ding": "Quantifying physical activity using an ActiGraph in manual wheelchair users with "
+    "spinal cord injury. RESNA Annual Conference",
+}
+_AXES = {"vertical": "vertical-axis counts", "vm": "vector-magnitude counts", "enmo": "ENMO", "mad": "MAD"}
+
+
+def methods_of(catalog: Catalog, used: pd.DataFrame, version: str) -> tuple[str, list[str]]:
+    """The paragraph and its references. `used` has the rows of `qc` that count."""
+    parts = (
+        _signals(catalog, used),
+        _quality(catalog),
+        _days(catalog),
+        _measures(catalog),
+        _estimates(catalog),
+    )
+    text = " ".join(
+        [
+            f"Accelerometer data were processed with cohortpa {version}.",
+            *(each for part in parts for each in part),
+        ]
+    )
+    return text, [
+        f"{name}. {_REFERENCES[name]}." for name in sorted(_REFERENCES, key=text.find) if name in text
+    ]
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _signals(catalog: Catalog, used: pd.DataFrame) -> Iterator[str]:
+    if rates := [f"{rate}" for rate in sorted(used["rate_hz"].dropna().unique())]:
+        if n_resampled := int(used["resampled_from_hz"].notna().sum()):
+            yield f"The samples of {count_of(n_resampled, 'recording')} were first resampled to an even grid."
+        yield (
+            f"Raw acceleration at {_listed(rates)} Hz was converted to ActiGraph counts and steps with the "
+            f"{'low-frequency extension' if catalog.counts.lfe else 'normal filter'} "
+            "(Neishabouri et al. 2022; Hoydick et al. 2024), and summed to minutes."
+        )
+    if lengths := [f"{length}" for length in sorted(used["epoch_s"].dropna().unique())]:
+        yield f"Counts that had been recorded in epochs of {_listed(lengths)} s were analysed by the minute."
+    if catalog.has_raw_measures:
+        yield (
+            "The Euclidean norm minus one g (ENMO) and the mean amplitude deviation (MAD) were averaged "
+            "over minutes."
+        )
+        if catalog.raw.calibrate:
+            n_calibrated = int((used["calibration"] == "applied").sum())
+            yield (
+                f"For these, {n_calibrated:,} of {count_of(int(used['calibration'].count()), 'recording')} "
+                "could be calibrated to gravity (van Hees et al. 2014)."
+            )
+
+
+def _quality(catalog: Catalog) -> Iterator[str]:
+    rule = catalog.quality
+    if flags := ["unreliable"] * rule.exclude_unreliable + ["not calibrated"] * rule.exclude_uncalibrated:
+        yield f"Any recording that its source flagged as {' or '.join(flags)} was excluded."
+    if rule.artefact_counts:
+        yield (
+            f"Minutes of {rule.artefact_counts:,} counts or more were replaced by the mean of their "
+            "neighbours."
+        )
+    if rule.drop_suspect_minutes:
+        yield "Minutes that the source flagged as suspect were treated as missing."
+
+
+def _non_wear(rule: Wear, catalog: Catalog) -> str:
+    if rule.method == "none":
+        return "Every recorded minute was taken as wear."
+    lead = f"Non-wear was defined as at least {rule.window_min} minutes"
+    if rule.method == "raw":
+        return (
+            f"{lead} in which two axes had an SD under {catalog.raw.still_sd_mg:g} mg and a range under "
+            f"{catalog.raw.still_range_mg:g} mg (after van Hees et al. 2013)."
+        )
+    lead += f" of zero {_AXES[rule.axis]}, allowing"
+    if rule.method.startswith("choi"):
+        version = "ActiLife" if rule.method == "choi" else "the R package PhysicalActivity"
+        return (
+            f"{lead} interruptions of up to {rule.tolerance_min} minutes with {rule.flank_min} minutes of "
+            f"zeros on each side (Choi et al. 2011, as in {version})."
+        )
+    allowed = (
+        f"interruptions of up to {rule.tolerance_min} consecutive minutes"
+        if rule.consecutive
+        else f"{rule.tolerance_min} minutes in all"
+    )
+    restart = ", and ending at midnight" if rule.method == "nci" else ""
+    return f"{lead} {allowed} of at most {rule.spike_max_counts:g} counts{restart} (Troiano et al. 2008)."
+
+
+def _days(catalog: Catalog) -> Iterator[str]:
+    rule = catalog.valid
+    yield _non_wear(catalog.wear, catalog)
+    if catalog.wear.bridge_gaps:
+        yield "Non-wear could continue through missing minutes."
+    if catalog.sources.timezone:
+        yield (
+            f"Days followed local time in {catalog.sources.timezone}, unless a participant's own zone was "
+            "given."
+        )
+    whole = "" if rule.partial_days else "; a first or last day that was not recorded whole was left out"
+    yield f"A day was valid with at least {count_of(rule.min_wear_min, 'minute')} of wear{whole}."
+    kinds = [
+        count_of(n, kind)
+        for n, kind in ((rule.min_weekdays, "weekday"), (rule.min_weekend_days, "weekend day"))
+        if n
+    ]
+    among = f", among them {_listed(kinds)}" if kinds else ""
+    which = f"the first {rule.max_days} of those" if rule.max_days else "those"
+    yield (
+        f"Participants were included with at least {count_of(rule.min_days, 'valid day')}{among}, and their "
+        f"measures are means over {which}."
+    )
+
+
+def _measures(catalog: Catalog) -> Iterator[str]:
+    rule, bouts = catalog.intensity, catalog.bouts
+    unit = "mg" if rule.axis in ("enmo", "mad") else "counts per minute"
+    bounds = [
+        f"{band.replace('_', ' ')} from {bound:,g}" for band, bound in list(rule.lower_bounds.items())[1:]
+    ]
+    by_age = ", with age-specific bounds under 18 years" if rule.youngest_age is not None else ""
+    source = f" ({rule.named.source})" if rule.named else ""
+    yield f"Wear minutes were classified by {_AXES[rule.axis]} as {_listed(bounds)} {unit}{by_age}{source}."
+    if rule.named and rule.named.epoch_s != 60:
+        yield f"These cut points, made for {rule.named.epoch_s} s epochs, were applied to minutes."
+    if rule.mvpa_band:
+        yield (
+            f"Moderate-to-vigorous activity (MVPA) was {rule.mvpa_band.replace('_', ' ')} or above, and a "
+            f"bout of it began with {bouts.window_min - bouts.tolerance_min} of {bouts.window_min} minutes."
+        )
+    if pedometers := [name.title() for name in catalog.steps.named_methods if name != "actilife"]:
+        yield f"Steps were also counted by the {_listed(pedometers)} thresholds (John et al. 2018)."
+    if catalog.features.phenotype:
+        yield "Forty-two performance features were computed for each valid day (Tomkins-Lane et al. 2018)."
+    if catalog.energy.models:
+        yield (
+            "Energy expenditure during wear was estimated from one-second wrist counts with the linear "
+            f"models {_listed(list(catalog.energy.models))} (after Hiremath and Ding)."
+        )
+
+
+def _estimates(catalog: Catalog) -> Iterator[str]:
+    survey, level = catalog.survey, f"{100 * catalog.population.confidence:g}% confidence intervals"
+    if not survey.columns:
+        yield f"Means are unweighted, with {level} from the t distribution."
+        return
+    if survey.weight:
+        yield (
+            "Estimates were weighted by "
+            f"{survey.weight}{', divided by the number of survey cycles' * bool(survey.cycle)}."
+        )
+    if survey.reweight_by:
+        yield f"Weights were adjusted for exclusions within cells of {_listed(survey.reweight_by)}."
+    design = [
+        f"{kind} ({name})"
+        for kind, name in (("strata", survey.strata), ("primary sampling units", survey.psu))
+        if name
+    ]
+    yield (
+        f"Standard errors and {level} came from Taylor "
+        f"linearisation{f' over {_listed(design)}' if design else ''}."
+    )

@@ -1,0 +1,62 @@
+"""The page of one participant."""
+
+from cohortpa import locations
+from cohortpa.lake.view import Lake, stored_result
+from cohortpa.report.figures.actogram import actogram, visit_labels
+from cohortpa.report.figures.drawing import as_png
+from cohortpa.report.pages.html import Picture, Section, render, table_of
+from cohortpa.wording import count_of
+
+
+def participant_page(lake: Lake, participant: str) -> str:
+    stored = stored_result(lake)
+    catalog, sections = stored.catalog, []
+    visits = visit_labels(lake, participant)
+    for visit in visits:
+        days, person, files = (
+            table[(table["participant"] == participant) & (table["visit"] == visit)]
+            for table in (lake.days, lake.participants, lake.qc)
+        )
+        status = person.iloc[0]
+        names = [
+            "day",
+            "date",
+            "weekday",
+            "valid",
+            "recorded_min",
+            "wear_min",
+            "cpm",
+            "steps",
+            "enmo_mg",
+            "mvpa_min",
+            "kcal",
+        ]
+        columns = days.filter(
+            [*names, *(f"{band}_min" for band in stored.result.bands if band != "mvpa")]
+        ).dropna(axis=1, how="all")
+        sections.append(
+            Section(
+                f"Visit {visit}" if len(visits) > 1 else "Days",
+                [
+                    f"Included, with {count_of(status['valid_days'], 'valid day')}."
+                    if status["included"]
+                    else f"Excluded: {status['exclusion_reason']}."
+                ],
+                [
+                    f"{locations.file_name(row.source)}: {row.warnings}"
+                    for row in files.dropna(subset="warnings").itertuples()
+                ],
+                pictures=[
+                    Picture(
+                        as_png(actogram(lake, participant, visit=visit)),
+                        "Each day's activity, with non-wear and gaps shaded.",
+                    )
+                ],
+                tables=[
+                    table_of(columns.rename(columns=lambda name: name.replace("_", " ")), "Over wear minutes")
+                ],
+                is_wide=True,
+            )
+        )
+    subtitle = f"{stored.storage.root}, under the catalog {catalog.name}."
+    return render("page.html", title=f"Participant {participant}", subtitle=subtitle, sections=sections)

@@ -1,0 +1,52 @@
+"""A lake at a glance, for Jupyter."""
+
+import pandas as pd
+
+from cohortpa.catalog import Catalog
+from cohortpa.lake.view import Lake, stored_result
+from cohortpa.report.flow import stages_of
+from cohortpa.report.lake_tables import table_notices
+from cohortpa.report.pages.html import render, table_of
+from cohortpa.stats.groups import MARGIN
+from cohortpa.variables import HEADLINE_MEASURES
+
+ESTIMATE_COLUMNS = {
+    "variable": "measure",
+    "visit": "visit",
+    "label": "group",
+    "n": "n",
+    "mean": "mean",
+    "ci_low": "from",
+    "ci_high": "to",
+    "median": "median",
+}
+
+
+def headline_measures(population: pd.DataFrame, catalog: Catalog) -> list[str]:
+    estimated = set(population.dropna(subset="mean")["variable"])
+    return [name for name in (*HEADLINE_MEASURES, *list(catalog.proportions)[:2]) if name in estimated]
+
+
+def summary_html(lake: Lake) -> str:
+    stored = stored_result(lake)
+    catalog, population = stored.catalog, lake.population
+    is_everyone = (population[[name for name in catalog.population.by if name != "visit"]] == MARGIN).all(
+        axis=1
+    )
+    rows = population[is_everyone & population["variable"].isin(headline_measures(population, catalog))]
+    return render(
+        "summary.html",
+        root=stored.storage.root,
+        catalog=catalog.name,
+        stages=stages_of(lake),
+        table=table_of(rows, "", ESTIMATE_COLUMNS),
+        warnings=table_notices(lake, "population")[:5],
+        tables=[
+            "days",
+            "participants",
+            "population",
+            "differences",
+            "qc",
+            *["features"] * catalog.features.phenotype,
+        ],
+    )
