@@ -1,6 +1,7 @@
 # Each target installs what it needs into .venv. PYTHON must be 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
+BENCHMARKS ?= kernel gt3x raw_codec raw_csv nhanes pax80 trunk scale
 
 .PHONY: demo test lint bench
 
@@ -15,12 +16,9 @@ lint: .venv/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# All run, even after one has missed a target.
 bench: .venv/dev-installed
-	$(BIN)/python benchmarks/main_job.py
-	$(BIN)/python benchmarks/nhanes.py
-	$(BIN)/python benchmarks/pax80.py
-	$(BIN)/python benchmarks/scale.py
-	$(BIN)/python benchmarks/trunk.py
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

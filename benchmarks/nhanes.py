@@ -1,46 +1,54 @@
-"""NHANES 2005-06 from its transport file to the population table, beside pandas only reading it (Linux).
+"""NHANES 2005-06 from its transport file to the population table, beside pandas only reading it.
 
     python benchmarks/nhanes.py [--xpt PAXRAW_D.XPT]
 
 It needs the reference data, at ../shared/data or in COHORTPA_DATA. Without --xpt, the transport file
 is written from them, which takes 3.7 GB of disk. pandas needs 15 GB of memory.
-Exits with 1 if a target is missed.
 """
 
 import argparse
-import os
 import re
-import shutil
-import statistics
 import sys
-import tempfile
+from functools import partial
 from pathlib import Path
 
-from measuring import Usage, machine, measure, pin_to_one_core, report
+from measuring import (
+    DATA,
+    Targets,
+    Usage,
+    cohortpa,
+    fresh_run,
+    in_own_process,
+    main,
+    measure,
+    median_of,
+    on_cores,
+    print_table,
+    seconds_for,
+)
 
-DATA = Path(os.environ.get("COHORTPA_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CATALOG = "nhanes-2003-2006"
-N_REPEATS = 3
-PANDAS = """
-import sys, time, pandas
-started_s = time.perf_counter()
-pandas.read_sas(sys.argv[1])
-print(time.perf_counter() - started_s)
-"""
+PARTICIPANTS = ("--participants", DATA / "nhanes/DEMO_D.XPT")
 
 
-def run_cohortpa(lake: Path, *arguments: object, catalog: str = CATALOG) -> Usage:
-    options = ("--lake", lake, "--catalog", catalog, "--participants", DATA / "nhanes/DEMO_D.XPT")
-    return measure(sys.executable, "-m", "cohortpa", "run", *options, *arguments)
+def time_pandas(xpt: Path) -> float:
+    import pandas as pd
+
+    return seconds_for(lambda: pd.read_sas(xpt))
 
 
-def fresh_run(xpt: Path, lake: Path, *arguments: object) -> Usage:
-    shutil.rmtree(lake, ignore_errors=True)
-    return run_cohortpa(lake, xpt, *arguments)
+def first_run(xpt: Path, lake: Path, *options: object) -> Usage:
+    return fresh_run(lake, xpt, "--catalog", CATALOG, *PARTICIPANTS, *options)
+
+
+def rescoring(lake: Path, catalog: str, key: str, values: list[float], *options: object) -> Usage:
+    """A value that the lake has not seen makes each repeat do the whole work."""
+    run = ("run", "--lake", lake, "--catalog", catalog, *PARTICIPANTS, "--workers", 1, *options)
+    return median_of(lambda: cohortpa(*run, "--set", f"{key}={values.pop()}"))
 
 
 def own_peak_mb() -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
 
 
 def on_cluster(xpt: Path, lake: Path) -> tuple[float, float]:
@@ -54,7 +62,7 @@ def on_cluster(xpt: Path, lake: Path) -> tuple[float, float]:
         "dashboard_address": "127.0.0.1:0",
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        usage = fresh_run(xpt, lake, "--scheduler", cluster.scheduler_address)
+        usage = first_run(xpt, lake, "--scheduler", cluster.scheduler_address)
         return usage.wall_s, max(client.run(own_peak_mb).values())
 
 
@@ -79,12 +87,6 @@ def equals_r(lake: Path) -> bool:
     return all(verdicts)
 
 
-def features_run(lake: Path, number: int) -> Usage:
-    """A longest interruption that the lake has not seen makes each repeat do the whole work."""
-    setting = f"wear.spike_max_counts={99.5 - number / 4}"
-    return run_cohortpa(lake, "--workers", 1, "--set", setting, catalog="mobility-limited")
-
-
 def adults_medians(lake: Path) -> str:
     import cohortpa as pa
 
@@ -94,50 +96,43 @@ def adults_medians(lake: Path) -> str:
     return f"Medians of {len(adults):,} adults: {medians}"
 
 
-def benchmark(folder: Path, xpt: Path | None) -> bool:
+def benchmark(xpt: Path | None, folder: Path) -> Targets:
     if xpt is None:
         xpt = folder / "PAXRAW_D.XPT"
         measure(sys.executable, DATA.parent / "tools/make_paxraw_xpt.py", xpt)
-        os.sync()
-    lake, cores = folder / "lake", os.sched_getaffinity(0)
-    pin_to_one_core()
-    fresh_run(xpt, lake, "--workers", 1)  # fills numba's cache and the page cache
-    peer = measure(sys.executable, "-c", PANDAS, xpt)
-    peer_s = float(peer.output)
-    runs = [fresh_run(xpt, lake, "--workers", 1) for _ in range(N_REPEATS)]
-    ours_s, ours_mb = statistics.median(run.wall_s for run in runs), max(run.peak_mb for run in runs)
-    again_s = statistics.median(
-        run_cohortpa(lake, "--workers", 1, "--set", f"wear.window_min={70 + n}", "--set", "name=other").wall_s
-        for n in range(N_REPEATS)
-    )
-    features_s = statistics.median(features_run(lake, number).wall_s for number in range(N_REPEATS))
-    os.sched_setaffinity(0, cores)
-    cluster_s, worker_mb = on_cluster(xpt, folder / "cluster-lake")
+    lake, cluster_lake = folder / "lake", folder / "cluster-lake"
+    first_run(xpt, lake)  # fills numba's cache and the page cache
+    ours = median_of(lambda: first_run(xpt, lake, "--workers", 1))
+    again = rescoring(lake, CATALOG, "wear.window_min", [70, 71, 72], "--set", "name=other")
+    features = rescoring(lake, "mobility-limited", "wear.spike_max_counts", [99, 99.25, 99.5])
+    peer = in_own_process(time_pandas, xpt)
+    peer_s = peer.output
+    first_run(xpt, cluster_lake)  # pandas has pushed the file out of the page cache
+    with on_cores(2):
+        cluster_s, worker_mb = on_cluster(xpt, cluster_lake)
 
-    print(f"{machine()}; pandas.read_sas on one core: {peer_s:.1f} s, {peer.peak_mb:,.0f} MB\n")
-    print("| work | time | share of pandas' time | peak memory |\n|---|---|---|---|")
-    for work, time_s, peak in (
-        ("XPT to the population table, one core", ours_s, f"{ours_mb:,.0f} MB"),
+    print(f"pandas.read_sas: {peer_s:.1f} s, {peer.peak_mb:,.0f} MB\n")
+    rows = (
+        ("XPT to the population table", ours.wall_s, f"{ours.peak_mb:,.0f} MB"),
         ("the same on two Dask worker processes", cluster_s, f"{worker_mb:,.0f} MB a worker"),
-        ("the same lake under a new wear rule, one core", again_s, ""),
-        ("the same lake to the 42 features, one core", features_s, ""),
-    ):
-        print(f"| {work} | {time_s:.1f} s | {time_s / peer_s:.2f} | {peak} |")
-    print(f"\n{adults_medians(lake)}\n")
-    return report(
-        {
-            "R's days, participants and estimates, to 1e-6": equals_r(lake)
-            and equals_r(folder / "cluster-lake"),
-            "less time than pandas.read_sas": ours_s < peer_s,
-            "the features take no longer than the first run": features_s <= ours_s,
-            "under 2 GB a worker": max(ours_mb, worker_mb) < 2000,
-        }
+        ("the same lake under a new wear rule", again.wall_s, f"{again.peak_mb:,.0f} MB"),
+        ("the same lake to the 42 features", features.wall_s, f"{features.peak_mb:,.0f} MB"),
     )
+    print_table(
+        ["work", "time", "share of pandas' time", "peak memory"],
+        *([work, f"{time_s:.1f} s", f"{time_s / peer_s:.2f}", peak] for work, time_s, peak in rows),
+    )
+    print(f"{adults_medians(lake)}\n")
+    return {
+        "R's days, participants and estimates, to 1e-6": equals_r(lake) and equals_r(cluster_lake),
+        "half of pandas' time": ours.wall_s <= peer_s / 2,
+        "a new wear rule in a sixth of it": again.wall_s <= peer_s / 6,
+        "the features take no longer than the first run": features.wall_s <= ours.wall_s,
+        "under 2 GB a worker": max(ours.peak_mb, worker_mb) < 2000,
+    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--xpt", type=Path, help="CDC's PAXRAW_D.XPT, or a copy")
-    xpt = parser.parse_args().xpt
-    with tempfile.TemporaryDirectory(prefix="cohortpa-benchmark-") as scratch:
-        sys.exit(0 if benchmark(Path(scratch), xpt) else 1)
+    main(partial(benchmark, parser.parse_args().xpt))

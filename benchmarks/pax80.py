@@ -1,29 +1,27 @@
-"""An NHANES 2011-14 archive to results, beside only decompressing it, on one core (Linux).
+"""An NHANES 2011-14 archive to results, beside only decompressing it.
 
-    python benchmarks/pax80.py [--archive 73557.tar.bz2]
-
-Exits with 1 if a target is missed.
+python benchmarks/pax80.py [--archive 73557.tar.bz2]
 """
 
 import argparse
 import bz2
 import io
-import sys
 import tarfile
-import tempfile
+from functools import partial
 from pathlib import Path
 
-from measuring import machine, measure, pin_to_one_core, report
+from measuring import (
+    Targets,
+    cohortpa,
+    fresh_run,
+    in_own_process,
+    main,
+    mark_as_arrived,
+    print_table,
+    seconds_for,
+)
 
-RATE_HZ = 80
-DECOMPRESS = """
-import bz2, sys, time
-started_s = time.perf_counter()
-with bz2.open(sys.argv[1]) as file:
-    while file.read(1 << 24):
-        pass
-print(time.perf_counter() - started_s)
-"""
+RATE_HZ, N_HOURS = 80, 193
 
 
 def write_archive(path: Path, n_hours: int) -> None:
@@ -55,58 +53,47 @@ def write_archive(path: Path, n_hours: int) -> None:
             member = tarfile.TarInfo(f"GT3XPLUS-AccelerationCalibrated-2x5x0.SYNTHETIC.{hour}.sensor.csv")
             member.size = text.tell()
             archive.addfile(member, io.BytesIO(text.getvalue()))
+    mark_as_arrived(path)
 
 
-def benchmark(folder: Path, given: Path | None) -> bool:
-    small, archive = folder / "2.tar.bz2", folder / "1.tar.bz2"
-    measure(sys.executable, __file__, "--hours", 1, "--write", small)
+def time_decompressing(archive: Path) -> float:
+    with bz2.open(archive) as file:
+        return seconds_for(lambda: sum(map(len, iter(lambda: file.read(1 << 24), b""))))
+
+
+def benchmark(given: Path | None, folder: Path) -> Targets:
+    small, archive, people, lake = (folder / name for name in ("2.tar.bz2", "1.tar.bz2", "demo.csv", "lake"))
+    in_own_process(write_archive, small, 1)
     if given is None:
-        measure(sys.executable, __file__, "--write", archive)
+        in_own_process(write_archive, archive, N_HOURS)
     else:
         archive.symlink_to(given.absolute())
-    (folder / "demo.csv").write_text(
-        "SEQN,RIDAGEYR,RIAGENDR,RIDRETH1,WTMEC2YR,SDMVSTRA,SDMVPSU\n1,40,1,1,9,1,1\n"
+    people.write_text("SEQN,RIDAGEYR,RIAGENDR,RIDRETH1,WTMEC2YR,SDMVSTRA,SDMVPSU\n1,40,1,1,9,1,1\n")
+    options = ("--catalog", "nhanes-2011-2014", "--workers", 1, "--participants", people)
+    fresh_run(lake, small, *options)  # fills numba's cache
+    peer_s = in_own_process(time_decompressing, archive).output
+    ours = fresh_run(lake, archive, *options)
+    figures = (
+        f"{ours.wall_s:.1f} s",
+        f"{peer_s:.1f} s",
+        f"{ours.wall_s / peer_s:.2f}",
+        f"{ours.peak_mb:.0f} MB",
     )
-    pin_to_one_core()
-    run = (
-        sys.executable,
-        "-m",
-        "cohortpa",
-        "run",
-        "--catalog",
-        "nhanes-2011-2014",
-        "--workers",
-        1,
-        "--participants",
-        folder / "demo.csv",
+    print_table(
+        ["archive", "to results", "decompressing alone", "ratio", "peak memory"],
+        [f"{archive.stat().st_size / 1e6:.0f} MB", *figures],
     )
-    measure(*run, small, "--lake", folder / "first")  # fills numba's cache
-    peer_s = float(measure(sys.executable, "-c", DECOMPRESS, archive).output)
-    ours = measure(*run, archive, "--lake", folder / "lake")
-    qc = measure(sys.executable, "-m", "cohortpa", "export", folder / "lake", "qc").output
-    print(f"{machine()}, one core; an archive of {archive.stat().st_size / 1e6:.0f} MB\n")
-    print("| work | time | decompressing alone | ratio | peak memory |\n|---|---|---|---|---|")
-    print(
-        f"| archive to results | {ours.wall_s:.1f} s | {peer_s:.1f} s | {ours.wall_s / peer_s:.2f} | "
-        f"{ours.peak_mb:.0f} MB |\n"
-    )
-    return report(
-        {
-            "a calibration was applied, so its second pass is timed": "applied" in qc,
-            "within 1.5 times decompressing": ours.wall_s <= 1.5 * peer_s,
-            "under 1 GB": ours.peak_mb < 1000,
-        }
-    )
+    stored = [file.stat().st_size for file in lake.rglob("*") if file.is_file()]
+    print(f"Its lake has {sum(stored) / 1e6:.0f} MB and {len(stored)} files.\n")
+    return {
+        "a calibration was applied, so its second pass is timed": "applied"
+        in cohortpa("export", lake, "qc").output,
+        "within 1.5 times decompressing": ours.wall_s <= 1.5 * peer_s,
+        "under 1 GB": ours.peak_mb < 1000,
+    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--hours", type=int, default=193, help=argparse.SUPPRESS)
-    parser.add_argument("--archive", type=Path, help="one of CDC's; otherwise 193 synthetic hours")
-    parser.add_argument("--write", type=Path, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.write:
-        write_archive(options.write, options.hours)
-    else:
-        with tempfile.TemporaryDirectory(prefix="cohortpa-benchmark-") as scratch:
-            sys.exit(0 if benchmark(Path(scratch), options.archive) else 1)
+    parser.add_argument("--archive", type=Path, help=f"one of CDC's; otherwise {N_HOURS} synthetic hours")
+    main(partial(benchmark, parser.parse_args().archive))

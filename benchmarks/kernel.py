@@ -1,0 +1,67 @@
+"""The counts and steps kernel beside agcounts, on a synthetic week that never stops moving.
+
+    python benchmarks/kernel.py
+
+agcounts needs about 11 GB of memory.
+"""
+
+import statistics
+from pathlib import Path
+from typing import Any
+
+from measuring import N_REPEATS, Targets, in_own_process, main, print_table, seconds_for
+
+TARGET_RATIOS = {30: 15, 80: 1000, 100: 1000}  # by rate in Hz
+N_MINUTES = 7 * 1440
+
+
+def moving_week(rate_hz: int) -> tuple[Any, float]:
+    """Samples as a device stores them, and the g in one of their units."""
+    import numpy as np
+
+    from cohortpa.synthetic.behavior import UNITS_PER_G, Activity, minute_library
+
+    rng = np.random.default_rng(rate_hz)
+    library, _ = minute_library(rng, rate_hz)
+    activities = rng.choice([Activity.WALKING, Activity.RUNNING], N_MINUTES)
+    return library[activities, rng.integers(library.shape[1], size=N_MINUTES)].reshape(-1, 3), 1 / UNITS_PER_G
+
+
+def time_agcounts(rate_hz: int) -> tuple[float, list[list[int]]]:
+    import numpy as np
+    from agcounts.extract import get_counts
+
+    samples, g_per_unit = moving_week(rate_hz)
+    # As ActiLife exports them: to the milli-g, with halves away from zero.
+    samples_g = np.sign(samples) * np.floor(np.abs(samples) * (1000 * g_per_unit) + 0.5) / 1000
+    counts = []
+    return seconds_for(lambda: counts.extend(get_counts(samples_g, rate_hz, 60).tolist())), counts
+
+
+def time_ours(rate_hz: int) -> tuple[float, list[list[int]]]:
+    from cohortpa.measures.seconds import SecondCounter, sum_epochs
+
+    samples, g_per_unit = moving_week(rate_hz)
+
+    def count() -> Any:
+        return next(sum_epochs([SecondCounter(0, rate_hz, g_per_unit, lfe=False).feed(samples)], 0, 60))
+
+    counts = count()[:, :3].tolist()  # also loads the compiled code
+    return statistics.median(seconds_for(count) for _ in range(N_REPEATS)), counts
+
+
+def benchmark(_: Path) -> Targets:
+    rows, targets = [], {}
+    for rate_hz, target in TARGET_RATIOS.items():
+        (peer_s, expected), (ours_s, counts) = (
+            in_own_process(job, rate_hz).output for job in (time_agcounts, time_ours)
+        )
+        rows.append([f"{rate_hz} Hz", f"{ours_s:.3f} s", f"{peer_s:.1f} s", f"{peer_s / ours_s:,.0f}"])
+        targets[f"{rate_hz} Hz: the same counts as agcounts"] = counts == expected
+        targets[f"{rate_hz} Hz: {target:,} times agcounts"] = peer_s >= target * ours_s
+    print_table(["a week at", "cohortpa", "agcounts", "ratio"], *rows)
+    return targets
+
+
+if __name__ == "__main__":
+    main(benchmark)
