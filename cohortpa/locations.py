@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePath
 from urllib.parse import unquote, urlsplit
@@ -13,6 +13,11 @@ import fsspec
 
 Location = str | os.PathLike[str]
 CHECK_PROTOCOL = "Check the URL's protocol; s3:// needs the package s3fs, from cohortpa's extra `s3`"
+
+
+def as_list(given: Location | Iterable[Location] | None) -> list[str]:
+    """None, one or several, as a user may give them."""
+    return [os.fspath(each) for each in ([given] if isinstance(given, str | os.PathLike) else given or ())]
 
 
 def is_url(location: str) -> bool:

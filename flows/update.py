@@ -41,9 +41,20 @@ def update_lake(
     wait_s: float = DEFAULT_WAIT_S,
 ) -> State[Outcome]:
     """Add recordings to a lake and score all that it holds. The parameters are those of `cohortpa run`."""
-    protocols, cluster = protocols_of(_as_list(catalog), settings or {}), Cluster(workers, scheduler, slurm)
+    protocols, cluster = (
+        protocols_of(locations.as_list(catalog), settings or {}),
+        Cluster(workers, scheduler, slurm),
+    )
     return _run(
-        Request(lake, sources or [], protocols, _as_list(participants), cluster, wait_s, allows_no_files=True)
+        Request(
+            lake,
+            sources or [],
+            protocols,
+            locations.as_list(participants),
+            cluster,
+            wait_s,
+            allows_no_files=True,
+        )
     )
 
 
@@ -57,12 +68,8 @@ def reprocess_lake(
     wait_s: float = DEFAULT_WAIT_S,
 ) -> State[Outcome]:
     """Score all that a lake holds under catalogs as they now stand, by default under all that it has."""
-    protocols, cluster = to_reprocess(lake, _as_list(catalog)), Cluster(workers, scheduler, slurm)
+    protocols, cluster = to_reprocess(lake, locations.as_list(catalog)), Cluster(workers, scheduler, slurm)
     return _run(Request(lake, protocols=protocols, cluster=cluster, wait_s=wait_s, only_rescores=True))
-
-
-def _as_list(names: str | list[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else names or []
 
 
 def _run(request: Request) -> State[Outcome]:

@@ -49,6 +49,10 @@ class Survey(Section):
     single_psu: Literal["missing", "adjust", "certainty"] = "missing"
 
     @property
+    def kind_of_means(self) -> str:
+        return "Survey-weighted means" if self.weight or self.reweight_by else "Means"
+
+    @property
     def columns(self) -> list[str]:
         """The covariates that each included participant must have. Without any, there is no design."""
         named = (self.weight, self.strata, self.psu, self.cycle, *self.reweight_by)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import typer
 
+from cohortpa.catalog import load_catalog
 from cohortpa.cli.console import EXIT_REFUSED, progress_bars, say
 from cohortpa.cli.summary import outcome_lines, population_lines, result_lines
 from cohortpa.errors import CohortpaError
@@ -33,7 +34,7 @@ def run_and_report(request: Request, *, with_prefect: bool = False, suggests_rep
         population = open_lake(request.lake, catalog=name).population
         for line in (
             *result_lines(name, result, outcome.refused),
-            *population_lines(population, result["catalog"]),
+            *population_lines(population, load_catalog(result["catalog"])),
         ):
             say(line)
     say()

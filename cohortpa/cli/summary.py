@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from cohortpa.catalog import Catalog
 from cohortpa.pipeline.request import Outcome
 from cohortpa.pipeline.upkeep.plan import Plan
 from cohortpa.variables import HEADLINE_MEASURES
@@ -10,6 +11,7 @@ from cohortpa.wording import count_of, first_few
 
 _MOST_LISTED = 10
 _MOST_REFUSED_LISTED = 100
+_MOST_HEADLINE_ROWS = 16
 
 
 def outcome_lines(outcome: Outcome, elapsed_s: float) -> Iterator[str]:
@@ -110,20 +112,14 @@ def _listed(title: str, lines: list[str], most: int, table: str | None = None) -
         yield f"  and {len(lines) - most:,} more{f', in the {table} table' if table else ''}"
 
 
-def population_lines(population: Any, catalog: Mapping[str, Any]) -> Iterator[str]:
+def population_lines(population: Any, catalog: Catalog) -> Iterator[str]:
     """The headline measures of everyone, and of each group if there are few."""
-    by, confidence = catalog["population"]["by"], catalog["population"]["confidence"]
-    kind = (
-        "Survey-weighted means"
-        if catalog["survey"]["weight"] or catalog["survey"]["reweight_by"]
-        else "Means"
-    )
+    by, confidence, kind = catalog.population.by, catalog.population.confidence, catalog.survey.kind_of_means
     headline = population[population["variable"].isin(HEADLINE_MEASURES) & (population["n"] > 0)]
     groups = list(headline.columns[: headline.columns.get_loc("variable")])
-    if len(headline) > 16:
-        headline = headline[(headline[[name for name in by if name != "visit"]] == "all").all(axis=1)].head(
-            16
-        )
+    if len(headline) > _MOST_HEADLINE_ROWS:
+        is_everyone = (headline[[name for name in by if name != "visit"]] == "all").all(axis=1)
+        headline = headline[is_everyone].head(_MOST_HEADLINE_ROWS)
     if len(headline):
         yield f"{kind} per valid day, with {confidence:.0%} confidence intervals:"
         table = headline[[*groups, "variable", "n", "mean", "ci_low", "ci_high"]]

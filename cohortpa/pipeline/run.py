@@ -7,7 +7,7 @@ from typing import Any
 
 from cohortpa.catalog import DEFAULT_CATALOG
 from cohortpa.lake.view import Lake, open_lake
-from cohortpa.locations import Location
+from cohortpa.locations import Location, as_list
 from cohortpa.pipeline.request import Protocol, Request
 from cohortpa.pipeline.update import update_lake
 from cohortpa.pipeline.workers.clusters import Cluster
@@ -37,9 +37,9 @@ def run(
     outcome = update_lake(
         Request(
             lake=os.fspath(lake),
-            sources=_as_texts(sources),
+            sources=as_list(sources),
             protocols=[Protocol(os.fspath(catalog), settings or {})],
-            participants=_as_texts(participants),
+            participants=as_list(participants),
             cluster=Cluster(workers, scheduler),
         )
     )
@@ -58,9 +58,3 @@ def run(
     for caution in outcome.cautions:
         warnings.warn(caution, stacklevel=2)
     return open_lake(lake, catalog=outcome.catalogs[0])
-
-
-def _as_texts(locations: Location | Iterable[Location] | None) -> list[str]:
-    if isinstance(locations, str | os.PathLike):
-        locations = [locations]
-    return [os.fspath(location) for location in locations or ()]

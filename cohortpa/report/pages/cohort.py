@@ -65,7 +65,6 @@ def _results(lake: Lake, catalog: Catalog) -> Iterator[Section]:
         (name for name in catalog.population.by if population[name].nunique() - 1 <= _MOST_PROFILE_GROUPS),
         None,
     )
-    weighted = "Survey-weighted means" if catalog.survey.weight or catalog.survey.reweight_by else "Means"
     yield Section(
         "Activity",
         pictures=[
@@ -75,7 +74,8 @@ def _results(lake: Lake, catalog: Catalog) -> Iterator[Section]:
                 "few wore the device.",
             ),
             Picture(
-                as_png(figures.intensity(lake)), f"Time by intensity. {weighted} of included participants."
+                as_png(figures.intensity(lake)),
+                f"Time by intensity. {catalog.survey.kind_of_means} of included participants.",
             ),
         ],
     )
@@ -91,7 +91,7 @@ def _results(lake: Lake, catalog: Catalog) -> Iterator[Section]:
     yield Section(
         "Estimates",
         [
-            f"{weighted} per valid day of the included participants, with "
+            f"{catalog.survey.kind_of_means} per valid day of the included participants, with "
             f"{100 * catalog.population.confidence:g}% confidence intervals."
         ],
         pictures=[
