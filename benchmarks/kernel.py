@@ -32,8 +32,10 @@ def time_agcounts(rate_hz: int) -> tuple[float, list[list[int]]]:
     from agcounts.extract import get_counts
 
     samples, g_per_unit = moving_week(rate_hz)
-    # As ActiLife exports them: to the milli-g, with halves away from zero.
-    samples_g = np.sign(samples) * np.floor(np.abs(samples) * (1000 * g_per_unit) + 0.5) / 1000
+    samples_g = samples * g_per_unit
+    if rate_hz == 30:
+        # Unfiltered samples hit exact halves of a milli-g, which agcounts rounds unlike ActiLife.
+        samples_g = np.sign(samples_g) * np.floor(np.abs(samples_g) * 1000 + 0.5) / 1000
     counts = []
     return seconds_for(lambda: counts.extend(get_counts(samples_g, rate_hz, 60).tolist())), counts
 

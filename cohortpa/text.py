@@ -16,6 +16,7 @@ from cohortpa.errors import UnreadableError
 from cohortpa.limits import Unpacking
 
 _GZIP_MAGIC = b"\x1f\x8b"
+_HEAD_BYTES = 4096
 # UTF-32's marks come first: its little-endian one begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -82,12 +83,18 @@ def as_id(cell: object) -> str | None:
 
 
 @contextmanager
-def open_ascii(path: Path) -> Iterator[io.TextIOWrapper]:
-    """Stream a file in which only ASCII matters, so that any code page will do. Lines end in LF."""
+def open_ascii(path: Path, *, allows_crlf: bool = False) -> Iterator[io.TextIOWrapper]:
+    """Stream a file in which only ASCII matters, so that any code page will do.
+
+    Lines end in LF, unless the caller `allows_crlf`: to translate them takes longer than to parse them.
+    """
     with path.open("rb") as file:
         is_gzip = file.read(2) == _GZIP_MAGIC
     with igzip.open(path, "rb") if is_gzip else path.open("rb") as binary:
-        encoding = encoding_of(binary.read(4))
+        encoding = encoding_of(head := binary.read(_HEAD_BYTES))
+        is_ready = allows_crlf and b"\r" not in head.replace(b"\r\n", b"")[:-1]
         binary.seek(0)
         limited: Any = Unpacking(binary, path.stat().st_size) if is_gzip else binary
-        yield io.TextIOWrapper(limited, encoding=encoding, errors="replace")
+        yield io.TextIOWrapper(
+            limited, encoding=encoding, errors="replace", newline="\n" if is_ready else None
+        )

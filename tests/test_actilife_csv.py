@@ -17,12 +17,14 @@ SAMPLES_G[:300] = 0
 PLAIN, STAMPED = csv_text(SAMPLES_G).replace("0.000", "0"), csv_text(SAMPLES_G, stamped=True)
 
 
-@pytest.fixture
-def read(tmp_path, monkeypatch):
+@pytest.fixture(params=["\n", "\r\n"], ids=["lf", "crlf"])
+def read(request, tmp_path, monkeypatch):
     monkeypatch.setattr(csv_rows, "READ_CHARS", 700)
 
     def dataset(content):
-        (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        if isinstance(content, str):
+            content = content.replace("\n", request.param).encode()
+        (tmp_path / "a.csv").write_bytes(content)
         return pa.read(tmp_path / "a.csv")
 
     return dataset
@@ -41,7 +43,7 @@ def european(text):
 FORMS = {
     "plain": lambda text: text,
     "gzip": lambda text: gzip.compress(text.encode()),
-    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr twice": lambda text: text.replace("\n", "\r\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),

@@ -175,7 +175,8 @@ def _dat(file: IO[str], first: FirstRow, export: ExportHeader) -> EpochFile:
 
     def blocks() -> Iterator[EpochRows]:
         rest = np.empty(0)
-        for piece, first_line in csv_rows.read_pieces(file, first, EXPORT_AGAIN, quality.notes):
+        for content, first_line in csv_rows.read_pieces(file, first, EXPORT_AGAIN, quality.notes):
+            piece = content.decode()
             if wrong := re.search(r"[^\d\s\x1a]\S{0,39}", piece, re.ASCII):
                 line = first_line + piece.count("\n", 0, wrong.start())
                 raise UnreadableError(f"line {line:,} has {wrong[0]!r} where a count belongs", EXPORT_AGAIN)

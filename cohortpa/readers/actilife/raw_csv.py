@@ -42,7 +42,7 @@ def recognizes(path: Path, options: ReadOptions) -> bool:
 
 @contextmanager
 def open_stream(path: Path, options: ReadOptions) -> Iterator[RawStream]:
-    with open_ascii(path) as file:
+    with open_ascii(path, allows_crlf=True) as file:
         export = read_header(file, options.date_order)
         if export.rate_hz is None:
             raise UnreadableError("its header gives no sample rate", EXPORT_AGAIN)
@@ -107,7 +107,7 @@ def _layout(first: FirstRow, notes: list[str]) -> Layout:
 
 
 def _parse(
-    piece: str, first_line: int, layout: Layout, parser: StampParser
+    piece: bytes, first_line: int, layout: Layout, parser: StampParser
 ) -> tuple[NDArray[np.int64] | None, Samples]:
     """The stamps, if any, and the samples: as whole milli-g, or in g if that would round anything."""
     is_stamped = bool(layout.text_columns)
@@ -115,7 +115,7 @@ def _parse(
     if (
         is_usual
         and layout.n_columns == 3 + is_stamped
-        and (rows := usual_rows(piece.encode(), layout.delimiter, is_stamped=is_stamped))
+        and (rows := usual_rows(piece, layout.delimiter, is_stamped=is_stamped))
     ):
         return rows.stamps_ns(parser.parse) if is_stamped else None, rows.milli_g
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -69,7 +70,7 @@ def split_row(line: str, delimiter: str) -> list[str]:
 
 
 def is_blank(row: str) -> bool:
-    return not row.strip(' \t\n",;|\x1a')
+    return not row.strip(' \t\r\n",;|\x1a')
 
 
 def is_number(cell: str) -> bool:
@@ -97,17 +98,18 @@ def find_first_row(
     raise UnreadableError("it holds a header but no samples or epochs", remedy)
 
 
-def read_pieces(file: IO[str], first: FirstRow, remedy: str, notes: list[str]) -> Iterator[tuple[str, int]]:
+def read_pieces(file: IO[str], first: FirstRow, remedy: str, notes: list[str]) -> Iterator[tuple[bytes, int]]:
     """Yield whole lines, many at a time, with the number of the first."""
     piece, first_line = first.text + file.read(READ_CHARS), first.line
     while piece:
         piece += file.readline(MAX_LINE_CHARS)
-        next_line = first_line + piece.count("\n")
+        content = piece.encode()
+        next_line = first_line + int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
         if not piece.endswith(("\n", "\x1a")):
             if file.read(1):
                 raise UnreadableError(f"line {next_line:,} is far too long for a row", remedy)
             notes.append("its last line has no line end, so the file may have been cut short")
-        yield piece, first_line
+        yield content, first_line
         first_line = next_line
         piece = file.read(READ_CHARS)
 
@@ -118,11 +120,11 @@ def read_rows(file: IO[str], first: FirstRow, layout: Layout, notes: list[str]) 
         yield parse_piece(piece, first_line, layout)
 
 
-def parse_piece(piece: str, first_line: int, layout: Layout) -> pa.Table:
+def parse_piece(piece: bytes, first_line: int, layout: Layout) -> pa.Table:
     try:
-        return _parse(piece.rstrip("\x1a").encode(), layout)
+        return _parse(piece.rstrip(b"\x1a"), layout)
     except pa.ArrowInvalid as error:
-        raise _locate_fault(piece, first_line, layout, str(error)) from None
+        raise _locate_fault(piece.decode(), first_line, layout, str(error)) from None
 
 
 def _parse(content: bytes, layout: Layout) -> pa.Table:
@@ -131,7 +133,7 @@ def _parse(content: bytes, layout: Layout) -> pa.Table:
     except pa.ArrowInvalid:
         # Slower, for decimal commas, padded cells and rows of nothing but delimiters.
         blank = f' \t"{layout.delimiter}'.encode()
-        rows = b"\n".join(row for row in content.split(b"\n") if row.strip(blank))
+        rows = b"\n".join(row for row in content.splitlines() if row.strip(blank))
         table = _read(rows + b"\n", layout, pa.string())
         for column in map(str, layout.number_columns):
             cells = pc.utf8_trim_whitespace(table[column])
@@ -171,7 +173,7 @@ def _checked(table: pa.Table, layout: Layout) -> pa.Table:
 
 
 def _locate_fault(piece: str, first_line: int, layout: Layout, parser_message: str) -> UnreadableError:
-    lines = piece.split("\n")
+    lines = re.split("\r\n?|\n", piece)
     allowed = MISSING_CELLS if layout.allows_missing else ()
     for number, line in enumerate(lines, first_line):
         cells = split_row(line[:MAX_LINE_CHARS], layout.delimiter)
