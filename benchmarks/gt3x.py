@@ -7,9 +7,11 @@ The peers need about 9 GB of memory.
 
 import os
 import shutil
+import statistics
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from typing import Any
 from measuring import (
     Targets,
     Usage,
+    cohortpa,
     fresh_run,
     in_own_process,
     main,
@@ -28,6 +31,7 @@ from measuring import (
 )
 
 RATE_HZ, N_DAYS, N_FILES = 80, 7, 8
+N_ROUNDS = 5  # taken in turn, since a virtual machine's speed drifts
 
 
 def write_files(files: list[Path], long_file: Path, short_file: Path) -> None:
@@ -135,13 +139,26 @@ def profile(files: list[Path], short_file: Path, folder: Path) -> dict[str, floa
     return {**times_s, "the rest: copies, checksums, metadata, days and tables": total_s - times_s.total()}
 
 
+def time_sharing(files: list[Path], lake: Path) -> tuple[float, float, float]:
+    """Two runs at once that share nothing, which is the most that two cores give; two workers; and one."""
+
+    def run_half(half: int) -> Usage:
+        return cohortpa("run", *files[half::2], "--lake", lake / str(half), "--workers", 1)
+
+    shutil.rmtree(lake)
+    os.sync()
+    with on_cores(2), ThreadPoolExecutor() as threads:
+        halves_s = max(usage.wall_s for usage in threads.map(run_half, (0, 1)))
+        two_s = fresh_run(lake, *files, "--workers", 2).wall_s
+    return halves_s, two_s, fresh_run(lake, *files, "--workers", 1).wall_s
+
+
 def benchmark(folder: Path) -> Targets:
     files, bare_files = ([folder / f"{seed}.{kind}" for seed in range(N_FILES)] for kind in ("gt3x", "int16"))
     long_file, short_file, lake = folder / "long.gt3x", folder / "short.gt3x", folder / "lake"
 
-    def run(*sources: Path, n_workers: int = 1) -> Usage:
-        with on_cores(n_workers):
-            return median_of(lambda: fresh_run(lake, *sources, "--workers", n_workers))
+    def run(*sources: Path) -> Usage:
+        return median_of(lambda: fresh_run(lake, *sources, "--workers", 1))
 
     in_own_process(write_files, files, long_file, short_file)
     fresh_run(lake, files[0])  # fills numba's cache
@@ -150,7 +167,8 @@ def benchmark(folder: Path) -> Targets:
     fresh_run(lake, *files)  # fills the page cache
     start_up_s, alone = run(short_file).wall_s, run(files[0])
     counts = in_own_process(counts_in, lake).output
-    one_s, two_s = run(*files).wall_s, run(*files, n_workers=2).wall_s
+    rounds = [time_sharing(files, lake) for _ in range(N_ROUNDS)]
+    halves_s, two_s, one_s = map(statistics.median, zip(*rounds, strict=True))
     stored = [file.stat().st_size for file in lake.rglob("*") if file.is_file()]
     shutil.rmtree(lake)
     steps_s = {"start-up": start_up_s} | in_own_process(profile, files, short_file, lake).output
@@ -172,6 +190,7 @@ def benchmark(folder: Path) -> Targets:
         row("eight files; the floor of the bare samples", one_s, bare_s, one_s / bare_s),
         row("two workers; one", two_s, one_s, speed_up),
         row("the same, less start-up", two_s - start_up_s, one_s - start_up_s, speed_up_after),
+        row("two separate runs of four files; one of eight", halves_s, one_s, one_s / halves_s),
     )
     print_table(["step", "eight files"], *([step, f"{time_s:.2f} s"] for step, time_s in steps_s.items()))
     print(
