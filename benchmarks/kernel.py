@@ -37,7 +37,11 @@ def time_agcounts(rate_hz: int) -> tuple[float, list[list[int]]]:
         # Unfiltered samples hit exact halves of a milli-g, which agcounts rounds unlike ActiLife.
         samples_g = np.sign(samples_g) * np.floor(np.abs(samples_g) * 1000 + 0.5) / 1000
     counts = []
-    return seconds_for(lambda: counts.extend(get_counts(samples_g, rate_hz, 60).tolist())), counts
+    times_s = [
+        seconds_for(lambda: counts.append(get_counts(samples_g, rate_hz, 60)))
+        for _ in range(N_REPEATS if rate_hz == 30 else 1)  # the other rates take minutes
+    ]
+    return statistics.median(times_s), counts[0].tolist()
 
 
 def time_ours(rate_hz: int) -> tuple[float, list[list[int]]]:

@@ -83,8 +83,13 @@ def benchmark(given: Path | None, folder: Path) -> Targets:
         ["archive", "to results", "decompressing alone", "ratio", "peak memory"],
         [f"{archive.stat().st_size / 1e6:.0f} MB", *figures],
     )
-    stored = [file.stat().st_size for file in lake.rglob("*") if file.is_file()]
-    print(f"Its lake has {sum(stored) / 1e6:.0f} MB and {len(stored)} files.\n")
+    stored = [
+        file.stat().st_size
+        for kind in ("raw", "epochs")
+        for file in (lake / kind).rglob("*")
+        if file.is_file()
+    ]
+    print(f"Its own stores take {sum(stored) / 1e6:.0f} MB and {len(stored)} files.\n")
     return {
         "a calibration was applied, so its second pass is timed": "applied"
         in cohortpa("export", lake, "qc").output,

@@ -211,3 +211,16 @@ def test_what_cannot_be_counted_is_an_error(tmp_path, change, options, message):
 def test_an_edit_to_the_vector_type_renews_numbas_cache():
     source = Path(xyz.__file__).read_text(encoding="utf-8")
     assert hashlib.sha256(source.encode()).hexdigest()[:12] == counts_kernel.XYZ_SHA256
+
+
+@pytest.mark.parametrize("rate_hz", [30, 60, 90])
+@pytest.mark.parametrize("g_per_unit", [1 / 256, 1 / 341, 1 / 2048, 0.001])
+def test_integers_that_are_looked_up_count_as_their_floats_do(rate_hz, g_per_unit):
+    every = np.resize(np.arange(-(2**15), 2**15), (3, 2400 * rate_hz)).T
+    samples = (every + np.random.default_rng(0).integers(-40, 40, every.shape)).astype(np.int16)
+    looked_up, computed = (
+        counts_kernel.CountFilter(rate_hz, g_per_unit=g_per_unit).feed(each)
+        for each in (samples, samples.astype(float))
+    )
+    np.testing.assert_array_equal(looked_up, computed)
+    assert looked_up.any()

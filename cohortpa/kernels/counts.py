@@ -6,6 +6,7 @@ samples are not rounded before they are brought to 30 Hz.
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -69,8 +70,10 @@ class CountFilter:
         # One memory layout and one writability mean one compiled version for each dtype.
         seconds = samples.astype(self._second.dtype, "C", "safe", copy=False).reshape(len(rows), -1).view()
         seconds.flags.writeable = False
+        is_unfiltered = self._rate_hz % _TICKS == 0 and seconds.dtype == np.int16
+        lookup = _g_of_every_sample(self._first_weight_mg) if is_unfiltered else None
         self._n_idle_s = _filter_seconds(
-            seconds, *self._resampling, self._lfe, self._state, self._second, self._n_idle_s, rows
+            seconds, *self._resampling, lookup, self._lfe, self._state, self._second, self._n_idle_s, rows
         )
         return rows
 
@@ -95,11 +98,21 @@ def _to_30_hz(rate_hz: int) -> tuple[NDArray[np.int64], NDArray[np.float64], NDA
 
 def _initial_state(first_mg: NDArray[np.float64]) -> NDArray[np.float64]:
     """The band-pass's delays had it always seen this value, and the low-pass at rest."""
-    rounded_g = np.trunc(first_mg + np.copysign(0.5, first_mg)) / 1000
+    rounded_g = _rounded_g_of_array(first_mg)
     numerator, denominator = np.array(_NUMERATOR), np.array(_DENOMINATOR)
     terms = numerator - denominator * numerator.sum() / denominator.sum()
     delays_per_g = np.cumsum(terms[:0:-1])[::-1]
     return np.outer(np.append(delays_per_g, 0.0), np.append(rounded_g, 0.0)).reshape(-1)
+
+
+@lru_cache(4)
+def _g_of_every_sample(mg_per_unit: float) -> NDArray[np.float64]:
+    """By the sample's 16 bits. Where no low-pass comes first, looking up is quicker than rounding."""
+    return _rounded_g_of_array(np.arange(1 << 16, dtype=np.uint16).view(np.int16) * mg_per_unit)
+
+
+def _rounded_g_of_array(values_mg: NDArray[Any]) -> NDArray[np.float64]:
+    return np.asarray(np.trunc(values_mg + np.copysign(0.5, values_mg)) / 1000)
 
 
 @inlined
@@ -144,6 +157,7 @@ def _filter_seconds(
     starts: NDArray[np.int64],
     weights: tuple[NDArray[np.float64], ...],  # a tuple, so that the number of taps is compiled in
     decay: NDArray[np.float64],
+    g_of_sample: NDArray[np.float64] | None,
     lfe: bool,
     state: NDArray[np.float64],
     current: NDArray[Any],
@@ -151,7 +165,7 @@ def _filter_seconds(
     rows: NDArray[np.int16],
 ) -> int:
     """One second at each step of the method: the processor overlaps short loops better than a long one."""
-    rounded_g, vertical = np.empty(xyz.WIDTH * (_TICKS + 1)), np.zeros(_BITS)
+    rounded_g, vertical = np.zeros(xyz.WIDTH * (_TICKS + 1)), np.zeros(_BITS)
     step_threshold = 1.0 if lfe else 4.0
     z = (
         xyz.load(state, 0), xyz.load(state, 4), xyz.load(state, 8), xyz.load(state, 12),
@@ -168,12 +182,18 @@ def _filter_seconds(
         if not has_changed and n_idle_s >= LEAD_IN_S:
             continue
 
-        for tick in range(_TICKS + 1):
-            value_mg = weights[0][tick] * xyz.load(current, starts[tick])
-            for tap in range(1, len(weights)):
-                value_mg = value_mg + weights[tap][tick] * xyz.load(current, starts[tick] + 3 * tap)
-            low_pass = value_mg + decay[tick] * low_pass if len(weights) > 1 else value_mg
-            xyz.store(rounded_g, xyz.WIDTH * tick, _rounded_g(low_pass))
+        if g_of_sample is not None:
+            for tick in range(_TICKS):
+                for axis in range(3):
+                    sample = np.uint16(current[np.uint64(starts[tick] + axis)])
+                    rounded_g[xyz.WIDTH * tick + axis] = g_of_sample[sample]
+        else:
+            for tick in range(_TICKS + 1):
+                value_mg = weights[0][tick] * xyz.load(current, starts[tick])
+                for tap in range(1, len(weights)):
+                    value_mg = value_mg + weights[tap][tick] * xyz.load(current, starts[tick] + 3 * tap)
+                low_pass = value_mg + decay[tick] * low_pass if len(weights) > 1 else value_mg
+                xyz.store(rounded_g, xyz.WIDTH * tick, _rounded_g(low_pass))
 
         total = xyz.on_all_axes(0.0)
         for tenth in range(10):
