@@ -27,7 +27,8 @@ EVERY_SIGNAL = {
     "features.phenotype": True,
 }
 
-with tempfile.TemporaryDirectory() as scratch:
+
+def freeze(scratch):
     study, lake = Path(scratch, "study"), Path(scratch, "lake")
     write_gt3x(study / "recordings/001.gt3x", stepping(300))
     write_agd(study / "recordings/002.agd", epoch_counts(3000))
@@ -44,3 +45,8 @@ with tempfile.TemporaryDirectory() as scratch:
     if archive.with_suffix(".zip").exists():
         sys.exit(f"{archive.name}.zip exists, and a frozen lake must not change.")
     shutil.make_archive(str(archive), "zip", lake)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        freeze(folder)
