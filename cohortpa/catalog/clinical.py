@@ -24,6 +24,10 @@ class Steps(Section):
         """Those that get a column of their own. ActiLife's alone needs none beside `steps`."""
         return [] if set(self.methods) == {"actilife"} else list(dict.fromkeys(self.methods))
 
+    @property
+    def pedometers(self) -> list[StepMethod]:
+        return [name for name in self.named_methods if name != "actilife"]
+
 
 class Features(Section):
     phenotype: bool = False

@@ -151,14 +151,18 @@ class Catalog(Section):
     trunk: Trunk = Trunk()
 
     @property
+    def needs_raw_samples(self) -> bool:
+        """For its wear rule or its cut points."""
+        return self.wear.method == "raw" or self.intensity.axis in ("enmo", "mad")
+
+    @property
     def has_raw_measures(self) -> bool:
-        return self.raw.measures or self.wear.method == "raw" or self.intensity.axis in ("enmo", "mad")
+        return self.raw.measures or self.needs_raw_samples
 
     @property
     def signals(self) -> list[str]:
         """What must be computed from raw samples, beside the counts."""
-        pedometers = [name for name in self.steps.named_methods if name != "actilife"]
-        return [*pedometers, *["walking"] * self.steps.walking, *["raw"] * self.has_raw_measures]
+        return [*self.steps.pedometers, *["walking"] * self.steps.walking, *["raw"] * self.has_raw_measures]
 
     @property
     def has_wrist_features(self) -> bool:

@@ -29,9 +29,14 @@ def say(line: str = "", *, style: str | None = None) -> None:
     _console.print(printable(line), style=style)
 
 
+def table_lines(table: Any, digits: int) -> list[str]:
+    text = table.to_string(index=False, float_format=f"%.{digits}f", na_rep="-")
+    return [f"  {line}" for line in text.split("\n")]
+
+
 def say_table(table: Any, digits: int = 2) -> None:
-    for line in table.to_string(index=False, float_format=f"%.{digits}f", na_rep="-").split("\n"):
-        say(f"  {line}")
+    for line in table_lines(table, digits):
+        say(line)
 
 
 def say_notices(notices: list[str]) -> None:

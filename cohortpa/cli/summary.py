@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cohortpa.catalog import Catalog
+from cohortpa.cli.console import table_lines
 from cohortpa.pipeline.request import Outcome
 from cohortpa.pipeline.upkeep.plan import Plan
+from cohortpa.stats.groups import of_everyone
 from cohortpa.variables import HEADLINE_MEASURES
 from cohortpa.wording import count_of, first_few
 
@@ -118,11 +120,8 @@ def population_lines(population: Any, catalog: Catalog) -> Iterator[str]:
     headline = population[population["variable"].isin(HEADLINE_MEASURES) & (population["n"] > 0)]
     groups = list(headline.columns[: headline.columns.get_loc("variable")])
     if len(headline) > _MOST_HEADLINE_ROWS:
-        is_everyone = (headline[[name for name in by if name != "visit"]] == "all").all(axis=1)
-        headline = headline[is_everyone].head(_MOST_HEADLINE_ROWS)
+        headline = of_everyone(headline, by).head(_MOST_HEADLINE_ROWS)
     if len(headline):
         yield f"{kind} per valid day, with {confidence:.0%} confidence intervals:"
         table = headline[[*groups, "variable", "n", "mean", "ci_low", "ci_high"]]
-        yield from (
-            f"  {line}" for line in table.to_string(index=False, float_format="%.1f", na_rep="-").split("\n")
-        )
+        yield from table_lines(table, digits=1)

@@ -11,6 +11,7 @@ import pandas as pd
 from cohortpa import text
 from cohortpa.catalog.trunk import ACC_ROLES, COP_ROLES, GYR_ROLES, Trunk
 from cohortpa.errors import UnreadableError
+from cohortpa.limits import MOST_MEDIAN_G
 from cohortpa.readers.parsing.csv_rows import MISSING_CELLS
 from cohortpa.trunk.cycles import Floats, Trial
 from cohortpa.units import UNIT_FACTORS
@@ -19,7 +20,7 @@ from cohortpa.wording import first_few
 MOST_BYTES = 50_000_000
 _MOST_TITLE_LINES = 20
 _SLOWEST_HZ, _LONGEST_S = 4, 600
-_MOST_MEDIAN_G, _LONGEST_BOARD_CM = 4, 100
+_LONGEST_BOARD_CM = 100
 # A gap exceeds both of these. Wireless sensors stamp unevenly, which at a high rate does no harm.
 _GAP_STEPS, _GAP_S = 1.75, 0.06
 _REPEAT = "Repeat the trial, or cut the file to an unbroken stretch"
@@ -35,7 +36,7 @@ def read_trial(content: bytes, rule: Trunk) -> Trial:
         raise UnreadableError(
             "it has no gyroscope signal: those columns never change", "Switch the gyroscope on"
         )
-    if (median_g := np.median(np.linalg.norm(acc_g, axis=1))) > _MOST_MEDIAN_G:
+    if (median_g := np.median(np.linalg.norm(acc_g, axis=1))) > MOST_MEDIAN_G:
         raise UnreadableError(
             f"its acceleration is {median_g:.1f} g most of the time", "Give its unit in trunk.acc_unit"
         )

@@ -23,6 +23,11 @@ def labels_of(values: Iterable[Any]) -> list[str]:
     return list(dict.fromkeys(label for value in sorted(values) if (label := as_label(value))))
 
 
+def of_everyone(population: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """The rows that no covariate narrows. Visits are never pooled, so each keeps its own."""
+    return population[(population[[name for name in by if name != "visit"]] == MARGIN).all(axis=1)]
+
+
 def members_by_group(people: pd.DataFrame, labels: Mapping[str, Sequence[str]]) -> dict[Group, Rows]:
     """Positions in `people`, margins first. A group without members is kept, unless it is `(missing)`."""
     masks = []

@@ -16,6 +16,7 @@ FEATURE_SETS = {
     "FT16": [f"ft16_{channel}_{name}" for channel in CHANNELS for name in STATISTICS],
     "Wii": ["wii_range_x_cm", "wii_range_y_cm", "wii_path_cm", "wii_ellipse_cm2"],
 }
+FEATURE_COLUMNS = [name for names in FEATURE_SETS.values() for name in names]
 TRIAL_COLUMNS = ["flexion_axis", "rate_hz", "duration_s", "n_cycles"]
 _ROUNDING = 1e-9
 
@@ -25,13 +26,7 @@ def trial_features(trial: Trial, cycles: Cycles) -> dict[str, Any]:
     about = [cycles.axis, trial.rate_hz, trial.time_s[-1] - trial.time_s[0], len(cycles.starts_s) - 1]
     sway = np.full(4, np.nan) if trial.cop_cm is None else sway_features(trial.cop_cm)
     values = [*about, *cycles.profile.ravel(), *profile_statistics(cycles.profile).ravel(), *sway]
-    return dict(
-        zip(
-            [*TRIAL_COLUMNS, *(name for names in FEATURE_SETS.values() for name in names)],
-            values,
-            strict=True,
-        )
-    )
+    return dict(zip([*TRIAL_COLUMNS, *FEATURE_COLUMNS], values, strict=True))
 
 
 def profile_statistics(profile: Floats) -> Floats:

@@ -48,6 +48,10 @@ def store_columns(store: Store) -> dict[str, Any]:
     return {f"store_{name}": value for name, value in vars(store).items()}
 
 
+def is_bookkeeping(column: str) -> bool:
+    """Whether it only leads to a trial's store."""
+    return column.startswith("store_") or column == "content"
+
+
 def features_table(listed: pd.DataFrame) -> pd.DataFrame:
-    """Without what only leads to the stores."""
-    return listed.drop(columns=[name for name in listed if name.startswith("store_") or name == "content"])
+    return listed.drop(columns=list(filter(is_bookkeeping, listed)))

@@ -51,9 +51,7 @@ def _bars(visit: Visit, span: Span, row: Mapping[str, Any], age: float, catalog:
                 f"{section}.axis is the vector magnitude, and the device lacks an axis",
                 "Use a rule for the vertical axis",
             )
-    if (catalog.wear.method == "raw" or catalog.intensity.axis in ("enmo", "mad")) and not all(
-        each.raw_store for each in visit.recordings
-    ):
+    if catalog.needs_raw_samples and not all(each.raw_store for each in visit.recordings):
         yield Bar(
             "the wear rule or the cut points need raw samples, and the source has epochs",
             "Give the raw file, or use rules for counts",

@@ -17,14 +17,14 @@ from cohortpa.lake.index import key_of
 from cohortpa.lake.pieces import fault_of, store_of
 from cohortpa.lake.storage import Storage
 from cohortpa.lake.stores.reading import open_dataset
-from cohortpa.lake.stores.trials import features_table, store_columns, write_trial
+from cohortpa.lake.stores.trials import features_table, is_bookkeeping, store_columns, write_trial
 from cohortpa.pipeline.identify.names import Person
 from cohortpa.pipeline.trials.files import TrialFiles
 from cohortpa.pipeline.workers.tasks import Workers
 from cohortpa.readers.formats import explained
 from cohortpa.readers.trials import MOST_BYTES, read_balance, read_trial
 from cohortpa.trunk.cycles import Floats, Trial, find_cycles, flexion_velocity
-from cohortpa.trunk.features import FEATURE_SETS, TRIAL_COLUMNS, trial_features
+from cohortpa.trunk.features import FEATURE_COLUMNS, TRIAL_COLUMNS, trial_features
 from cohortpa.variables import PERSON_KEY
 from cohortpa.wording import first_few
 
@@ -77,7 +77,7 @@ def measure_trials(files: Sequence[TrialFiles], rule: Trunk, workers: Workers) -
 def measure_jobs(jobs: Sequence[Job], storage: Storage | None, rule: Trunk, workers: Workers) -> Measured:
     outcomes: list[tuple[dict[str, Any], Trace | None]] = []
     workers.run("Measuring trials", partial(_measure, storage, rule), jobs, outcomes.append)
-    numbers = [*TRIAL_COLUMNS[1:], *(name for names in FEATURE_SETS.values() for name in names)]
+    numbers = [*TRIAL_COLUMNS[1:], *FEATURE_COLUMNS]
     types = dict.fromkeys([*_TEXTS, TRIAL_COLUMNS[0]], "str") | dict.fromkeys(numbers, "float64")
     if storage is not None:
         types |= dict.fromkeys(("content", "store_key", "store_checksum", "store_written_by"), "str")
@@ -121,11 +121,7 @@ def _measure(storage: Storage | None, rule: Trunk, job: Job) -> tuple[dict[str, 
 
 def _load(storage: Storage | None, rule: Trunk, job: Job, row: dict[str, Any]) -> Trial:
     """Fills `row` with where the lake keeps it. A bad file does not cost the lake an earlier good one."""
-    kept = {
-        name: value
-        for name, value in (job.held or {}).items()
-        if name.startswith("store_") or name == "content"
-    }
+    kept = {name: value for name, value in (job.held or {}).items() if is_bookkeeping(name)}
     row |= kept
     fault = fault_of(storage, kept["store_key"], store_of(kept)) if storage and kept else None
     if job.files is None:

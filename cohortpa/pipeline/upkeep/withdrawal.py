@@ -151,14 +151,8 @@ class _Withdrawal(Update):
         storage, trials = self.draft.storage, manifest.trials
         if trials is not None:
             table = storage.read_table(trials.table)
-            staying = table.take(
-                [
-                    at
-                    for at, name in enumerate(table["participant"].to_pylist())
-                    if name not in self._participants
-                ]
-                or pa.array([], pa.int64())
-            )
+            stays = [name not in self._participants for name in table["participant"].to_pylist()]
+            staying = table.filter(pa.array(stays, pa.bool_()))
             trials = trials.model_copy(update={"table": storage.write_table("tables/trials", staying)})
         return manifest.model_copy(
             update={

@@ -7,12 +7,13 @@ import numpy as np
 
 from cohortpa.catalog.device import Device
 from cohortpa.errors import UnreadableError
+from cohortpa.limits import MOST_MEDIAN_G
 from cohortpa.readers.devices.grid import Floats, Grid, Stamped
 from cohortpa.readers.stream import Header, Quality, RawStream, Samples
 from cohortpa.units import AXES
 
 UNITS_PER_G = 2048  # 16 g fit in 16 bits, at half a milli-g
-_MOST_G, _MOST_MEDIAN_G = 500, 4
+_MOST_G = 500
 _USUAL_MEDIAN_G = (0.7, 1.4)
 _MOVING_SD_G, _FEWEST_MOVING_S = 0.1, 60
 
@@ -61,7 +62,7 @@ class _Checks:
             )
         if sizes_g.any():
             self._medians_g.append(float(np.median(sizes_g[sizes_g > 0])))
-            if len(self._medians_g) == 1 and self._medians_g[0] > _MOST_MEDIAN_G:
+            if len(self._medians_g) == 1 and self._medians_g[0] > MOST_MEDIAN_G:
                 raise UnreadableError(
                     f"its acceleration is mostly {self._medians_g[0]:.3g} g, and gravity is 1",
                     'Give its unit, as in device.acc_unit = "m/s2"',

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cohortpa.errors import UnreadableError
-from cohortpa.limits import FASTEST_HZ, SLOWEST_HZ, check_length
+from cohortpa.limits import FASTEST_HZ, MOST_REPEATED_S, SLOWEST_HZ, check_length
 from cohortpa.readers.stream import Gap, Quality
 from cohortpa.units import ACTILIFE_RATES_HZ, NS_PER_S, SECONDS_PER_HOUR
 
@@ -18,7 +18,6 @@ Stamped = tuple[NDArray[np.int64], Floats]  # nanoseconds since 1970, and (sampl
 GAP_S = 1.0
 _STAMP_ROUNDING_S = 0.00101
 _SAME_RATE = 0.02
-_MOST_DROPPED_S = 2 * SECONDS_PER_HOUR
 
 
 def checked_source_hz(rate_hz: float) -> float:
@@ -78,7 +77,7 @@ class Grid:
     def _rising(self, at: Floats, samples: Floats) -> tuple[Floats, Floats]:
         is_new = np.append(True, at[1:] > np.maximum.accumulate(at)[:-1])
         self._n_dropped += len(at) - int(is_new.sum())
-        if self._n_dropped > _MOST_DROPPED_S * self._source_hz:
+        if self._n_dropped > MOST_REPEATED_S * self._source_hz:
             raise UnreadableError(
                 "its clock runs backwards: over 2 hours of it repeat earlier times",
                 "Export the part you need",

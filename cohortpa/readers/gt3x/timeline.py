@@ -7,15 +7,13 @@ from numpy.typing import NDArray
 
 from cohortpa.errors import UnreadableError
 from cohortpa.kernels.jit import compiled
-from cohortpa.limits import check_length
+from cohortpa.limits import MOST_REPEATED_S, check_length
 from cohortpa.readers.gt3x.log import Log, Seconds
 from cohortpa.readers.stream import Gap, Samples
 from cohortpa.units import SECONDS_PER_HOUR
 
 # A record may come this many records too late and still find its place.
 REORDER_RECORDS = 3600
-# Losing more seconds than this to stamps that run backwards means that the clock was set back.
-MAX_DROPPED_S = 2 * SECONDS_PER_HOUR
 BLOCK_S = 2 * SECONDS_PER_HOUR
 # Devices fall asleep when acceleration stays within 40 mg.
 _STILL_RANGE_G = 0.04
@@ -105,9 +103,9 @@ class Timeline:
 
     def _count_repeated(self, n_seconds: int) -> None:
         self.n_repeated += n_seconds
-        if self.n_repeated > MAX_DROPPED_S:
+        if self.n_repeated > MOST_REPEATED_S:
             raise UnreadableError(
-                f"its clock runs backwards: over {MAX_DROPPED_S // 3600} hours of it repeat earlier times",
+                f"its clock runs backwards: over {MOST_REPEATED_S // 3600} hours of it repeat earlier times",
                 "Export the part you need from ActiLife as a raw CSV",
             )
 

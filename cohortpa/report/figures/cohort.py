@@ -157,6 +157,11 @@ def one_way(table: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(label=labels or MARGIN).iloc[np.argsort(order, kind="stable")]
 
 
+def overall(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of the rows of `one_way`, those of everyone, at each visit if there are several."""
+    return rows[rows["label"].str.fullmatch(rf"{MARGIN}|visit: [^,]*")]
+
+
 def _rows_figure(labels: list[str], height_in: float = 0.9) -> tuple[Figure, Any]:
     figure, (panel,) = panels_of(1, WIDTH_IN, height_in + 0.27 * max(len(labels), 3))
     short = [label if len(label) <= 30 else f"…{label[-29:]}" for label in labels]
@@ -206,8 +211,7 @@ def estimates(lake: Lake, variable: str = "mvpa_min") -> Figure:
 
 
 def overall_by_catalog(lake: Lake) -> pd.DataFrame:
-    table = one_way(lake.sensitivity.dropna(subset="mean"))
-    table = table[table["label"].str.fullmatch(rf"{MARGIN}|visit: [^,]*")]
+    table = overall(one_way(lake.sensitivity.dropna(subset="mean")))
     return table.assign(label=table["catalog"] + (", " + table["label"]).where(table["label"] != MARGIN, ""))
 
 

@@ -80,7 +80,7 @@ def _results(lake: Lake, catalog: Catalog) -> Iterator[Section]:
         ],
     )
     rows, headline = figures.one_way(population), headline_measures(population, catalog)
-    everyone = rows[rows["label"].str.fullmatch("all|visit: [^,]*")].dropna(subset="mean")
+    everyone = figures.overall(rows).dropna(subset="mean")
     everyone = everyone.assign(
         meaning=[
             attrs_of(name, catalog.intensity.lower_bounds).get("long_name", "proportion, from 0 to 1")

@@ -162,7 +162,7 @@ def _measures(catalog: Catalog) -> Iterator[str]:
             f"Moderate-to-vigorous activity (MVPA) was {rule.mvpa_band.replace('_', ' ')} or above, and a "
             f"bout of it began with {bouts.window_min - bouts.tolerance_min} of {bouts.window_min} minutes."
         )
-    if pedometers := [name.title() for name in catalog.steps.named_methods if name != "actilife"]:
+    if pedometers := [name.title() for name in catalog.steps.pedometers]:
         yield f"Steps were also counted by the {_listed(pedometers)} thresholds (John et al. 2018)."
     if catalog.features.phenotype:
         yield "Forty-two performance features were computed for each valid day (Tomkins-Lane et al. 2018)."

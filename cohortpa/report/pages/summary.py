@@ -7,7 +7,7 @@ from cohortpa.lake.view import Lake, stored_result
 from cohortpa.report.flow import stages_of
 from cohortpa.report.lake_tables import table_notices
 from cohortpa.report.pages.html import render, table_of
-from cohortpa.stats.groups import MARGIN
+from cohortpa.stats.groups import of_everyone
 from cohortpa.variables import HEADLINE_MEASURES
 
 ESTIMATE_COLUMNS = {
@@ -30,10 +30,8 @@ def headline_measures(population: pd.DataFrame, catalog: Catalog) -> list[str]:
 def summary_html(lake: Lake) -> str:
     stored = stored_result(lake)
     catalog, population = stored.catalog, lake.population
-    is_everyone = (population[[name for name in catalog.population.by if name != "visit"]] == MARGIN).all(
-        axis=1
-    )
-    rows = population[is_everyone & population["variable"].isin(headline_measures(population, catalog))]
+    everyone = of_everyone(population, catalog.population.by)
+    rows = everyone[everyone["variable"].isin(headline_measures(population, catalog))]
     return render(
         "summary.html",
         root=stored.storage.root,
